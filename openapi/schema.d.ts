@@ -508,7 +508,10 @@ export interface components {
                  * @description Epoch milliseconds.
                  */
                 startedAtMs: number;
-                /** Format: int64 */
+                /**
+                 * Format: int64
+                 * @description Zero where batches run as soon as there is input.
+                 */
                 intervalMs: number;
                 /** @description Parents come first. */
                 steps: components["schemas"]["Step"][];
@@ -760,7 +763,10 @@ export interface components {
              * @description Epoch milliseconds.
              */
             batchTimeMs: number;
-            /** Format: int64 */
+            /**
+             * Format: int64
+             * @description Zero where batches run as soon as there is input.
+             */
             intervalMs: number;
             /** Format: int64 */
             inputRecords: number;
@@ -784,6 +790,7 @@ export interface components {
             commitBytes: number;
             sources: components["schemas"]["SourceProgress"][];
             stages: components["schemas"]["StageProgress"][];
+            query?: components["schemas"]["StreamingQueryProgress"];
         };
         Queue: {
             name: string;
@@ -1046,6 +1053,96 @@ export interface components {
             /** @description What it reads, keeps or writes. */
             detail: string | null;
             parentIds: string[];
+        };
+        /** @description Only for a structured query. Its fields are Spark's. */
+        StreamingQueryProgress: {
+            id: string;
+            runId: string;
+            name: string | null;
+            timestamp: string;
+            /** Format: int64 */
+            batchId: number;
+            /** Format: int64 */
+            batchDuration: number;
+            /** Format: int64 */
+            numInputRows: number;
+            inputRowsPerSecond: number;
+            processedRowsPerSecond: number;
+            durationMs: {
+                /** Format: int64 */
+                addBatch: number;
+                /** Format: int64 */
+                commitOffsets: number;
+                /** Format: int64 */
+                getBatch: number;
+                /** Format: int64 */
+                latestOffset: number;
+                /** Format: int64 */
+                queryPlanning: number;
+                /** Format: int64 */
+                triggerExecution: number;
+                /** Format: int64 */
+                walCommit: number;
+            };
+            eventTime: {
+                avg?: string;
+                max?: string;
+                min?: string;
+                watermark?: string;
+            };
+            stateOperators: {
+                operatorName: string;
+                /** Format: int64 */
+                numRowsTotal: number;
+                /** Format: int64 */
+                numRowsUpdated: number;
+                /** Format: int64 */
+                allUpdatesTimeMs: number;
+                /** Format: int64 */
+                numRowsRemoved: number;
+                /** Format: int64 */
+                allRemovalsTimeMs: number;
+                /** Format: int64 */
+                commitTimeMs: number;
+                /** Format: int64 */
+                memoryUsedBytes: number;
+                /** Format: int64 */
+                numRowsDroppedByWatermark: number;
+                /** Format: int64 */
+                numShufflePartitions: number;
+                /** Format: int64 */
+                numStateStoreInstances: number;
+            }[];
+            sources: {
+                description: string;
+                /** @description The newest batch that read from the source. */
+                startOffset: {
+                    /** Format: int64 */
+                    logOffset: number;
+                } | null;
+                /** @description The newest batch that read from the source. */
+                endOffset: {
+                    /** Format: int64 */
+                    logOffset: number;
+                } | null;
+                /** @description The newest batch that read from the source. */
+                latestOffset: {
+                    /** Format: int64 */
+                    logOffset: number;
+                } | null;
+                /** Format: int64 */
+                numInputRows: number;
+                inputRowsPerSecond: number;
+                processedRowsPerSecond: number;
+                metrics: {
+                    lagBytes?: string;
+                };
+            }[];
+            sink: {
+                description: string;
+                /** Format: int64 */
+                numOutputRows: number;
+            };
         };
         ThreadUsage: {
             name: string;

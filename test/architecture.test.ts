@@ -29,8 +29,11 @@ test('the package exports these names and no others', async () => {
     'Minutes',
     'Receiver',
     'Seconds',
+    'SparkSession',
     'StateSpec',
     'StreamingContext',
+    'Trigger',
+    'functions',
     'once',
   ]);
   expect(Object.keys(await import('millrace/testing'))).toEqual(['runBatches']);

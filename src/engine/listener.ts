@@ -48,16 +48,16 @@ export interface StreamingListener {
   onOutputOperationCompleted?(output: OutputOperationInfo): unknown;
 }
 
-type EventOf<Hook extends keyof StreamingListener> = Parameters<Required<StreamingListener>[Hook]>[0];
+type EventOf<Hook> = Hook extends (event: infer Event) => unknown ? Event : never;
 
-export class Listeners extends Set<StreamingListener> {
+export class Listeners<Listener extends object = StreamingListener> extends Set<Listener> {
   constructor(private readonly log: (message: string) => void) {
     super();
   }
 
-  emit<Hook extends keyof StreamingListener>(hook: Hook, event: EventOf<Hook>): void {
-    for (const listener of [...this]) {
-      const call = async (): Promise<unknown> => listener[hook]?.({ ...event } as never);
+  emit<Hook extends keyof Listener & string>(hook: Hook, event: EventOf<Listener[Hook]> & object): void {
+    for (const listener of [...this] as Partial<Record<Hook, (event: object) => unknown>>[]) {
+      const call = async (): Promise<unknown> => listener[hook]?.({ ...event });
       call().catch((error: unknown) => this.log(`A listener failed in ${hook}: ${messageOf(error)}`));
     }
   }

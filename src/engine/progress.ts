@@ -1,7 +1,10 @@
+import type { StreamingQueryProgress } from './structured/query-progress.js';
+
 /** What one committed batch did. Times are epoch milliseconds. */
 export interface BatchProgress {
   batchId: number;
   batchTimeMs: number;
+  /** Zero where batches run as soon as there is input. */
   intervalMs: number;
   inputRecords: number;
   /** Records that were malformed, or made a function throw, and were set aside. */
@@ -18,6 +21,8 @@ export interface BatchProgress {
   sources: SourceProgress[];
   /** In the order in which they ran. */
   stages: StageProgress[];
+  /** Only for a structured query. */
+  query?: StreamingQueryProgress;
 }
 
 export interface SourceProgress {

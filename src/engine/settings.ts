@@ -23,9 +23,11 @@ function parsePath(key: string, text: string): string {
   return text;
 }
 
-function parsePolicy(key: string, text: string): MalformedPolicy {
-  if (text === 'fail' || text === 'skip') return text;
-  throw invalidSetting(key, text, 'fail or skip');
+function oneOf<Choice extends string>(...choices: Choice[]): Setting<Choice>['parse'] {
+  return (key, text) => {
+    if (choices.includes(text as Choice)) return text as Choice;
+    throw invalidSetting(key, text, choices.join(' or '));
+  };
 }
 
 function parsePositiveBytes(key: string, text: string): number {
@@ -50,8 +52,11 @@ const SETTINGS = {
   receiverRestartDelayMs: setting('spark.streaming.receiverRestartDelay', parseDurationMs, 2000),
   maxLineBytes: setting('millrace.source.maxLineSize', parsePositiveBytes, 8 * MIB),
   fileSettleMs: setting('millrace.source.settleTime', parseDurationMs, 2000),
-  onMalformed: setting<MalformedPolicy>('millrace.source.onMalformed', parsePolicy, 'fail'),
+  onMalformed: setting<MalformedPolicy>('millrace.source.onMalformed', oneOf('fail', 'skip'), 'fail'),
   deadLetterDir: optional('millrace.deadLetter.dir', parsePath),
+  queriesCheckpointDir: optional('spark.sql.streaming.checkpointLocation', parsePath),
+  pollingDelayMs: setting('spark.sql.streaming.pollingDelay', parseDurationMs, 10),
+  watermarkPolicy: setting('spark.sql.streaming.multipleWatermarkPolicy', oneOf('min', 'max'), 'min'),
 };
 
 type SettingName = keyof typeof SETTINGS;

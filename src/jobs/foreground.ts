@@ -39,7 +39,7 @@ export async function startInForeground(
     );
     for (const note of describeIgnored(request)) logToStderr(note);
     createMarker(settings);
-    const job = launch(request, settings, bundleModulePath(draft.dir), join(workDir, 'checkpoint'), onOutput);
+    const job = launch(request, settings, bundleModulePath(draft.dir), workDir, onOutput);
     return { ...job, ended: job.ended.finally(() => cleanUp(workDir)) };
   } catch (error) {
     await cleanUp(workDir);
@@ -51,12 +51,13 @@ function launch(
   request: JobRequest,
   settings: JobSettings,
   modulePath: string,
-  defaultCheckpointDir: string,
+  workDir: string,
   onOutput: AttemptObserver['onOutput'],
 ): ForegroundJob {
   const spec = launchSpecOf(request, settings, {
     modulePath,
-    defaultCheckpointDir,
+    defaultCheckpointDir: join(workDir, 'checkpoint'),
+    scratchDir: workDir,
     isDefaultCheckpointKept: false,
     jobKey: randomUUID(),
     expectsCheckpoint: false,

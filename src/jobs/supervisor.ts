@@ -134,6 +134,7 @@ export class Supervisor {
       expectsCheckpoint: job.checkpointDir !== null,
       mergesOutput: true,
       viewsDir: folder.viewsPathOf(job.id),
+      scratchDir: folder.viewsPathOf(job.id),
     });
     const plannedStops = new PlannedStops(settings, clock, (reason) => this.stop({ by: 'plan', reason }));
     if (job.attempt > 1 || job.startedAtMs !== null) recorder.log.note(`Launching attempt ${job.attempt}.`);

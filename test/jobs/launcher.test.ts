@@ -11,7 +11,12 @@ describe.each([['embedded', embeddedLauncher]])('the Launcher contract: %s', (_n
     const folder = scratch();
     const modulePath = folder.write('job.mjs', `export async function main() { ${body} }`);
     const request = { file: modulePath };
-    const placement = { modulePath, jobKey: randomUUID(), defaultCheckpointDir: folder.path('checkpoint') };
+    const placement = {
+      modulePath,
+      jobKey: randomUUID(),
+      defaultCheckpointDir: folder.path('checkpoint'),
+      scratchDir: folder.root,
+    };
     const seen = { stdout: '', stderr: '', events: [] };
     let onRunning;
     const running = new Promise((resolve) => (onRunning = resolve));

@@ -1,5 +1,6 @@
 import { within } from '../clock.js';
 import { isInsideBatch } from '../driver/batch-scope.js';
+import { GraphProgram } from '../driver/graph-program.js';
 import { MillraceError } from '../errors.js';
 import { Listeners, type StreamingListener } from '../listener.js';
 import { currentRuntime, type Runtime, type StartedStream } from '../runtime/runtime.js';
@@ -7,6 +8,7 @@ import { localPath } from '../storage/local-storage.js';
 import { checkCount, checkFunction, checkOptionNames, checkText, invalidArgument } from './arguments.js';
 import { Definition } from './definition.js';
 import { checkDuration, type Duration } from './duration.js';
+import { confOf, type JobConf } from './job-conf.js';
 import { StreamSources } from './stream-sources.js';
 import type { Awaitable } from './types.js';
 
@@ -15,12 +17,6 @@ export interface StopOptions {
   graceful?: boolean;
   /** Whether to emit open windows. By default they are emitted when nothing can continue the job. */
   drain?: boolean;
-}
-
-/** The `conf` of the request. */
-export interface JobConf {
-  get(key: string): string | undefined;
-  get(key: string, fallback: string): string;
 }
 
 const activeContexts = new WeakMap<Runtime, StreamingContext>();
@@ -37,10 +33,7 @@ export class StreamingContext extends StreamSources {
 
   constructor(batchInterval: Duration) {
     super(new Definition(checkDuration('new StreamingContext', batchInterval, 'batch interval')));
-    const { conf } = this.#runtime;
-    const get = (key: string, fallback?: string): string | undefined =>
-      Object.hasOwn(conf, key) ? conf[key] : fallback;
-    this.conf = { get } as JobConf;
+    this.conf = confOf(this.#runtime.conf);
   }
 
   /** Always calls `create`, since a checkpoint holds data and no code. The context continues from `dir`. */
@@ -154,8 +147,7 @@ export class StreamingContext extends StreamSources {
       throw misuse('Another context is running. Await its stop() first, or define all streams in one.');
     graph.seal();
     this.#stream = this.#runtime.start({
-      graph,
-      remembered,
+      program: new GraphProgram(graph, remembered),
       listeners: this.#listeners,
       checkpointDir: this.#checkpointDir,
       isAwaited: () => this.#isAwaited,

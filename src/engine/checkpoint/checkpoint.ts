@@ -1,7 +1,7 @@
 import type { Segment } from '../state/step-state.js';
 import { Compaction } from './compaction.js';
 import type { CheckpointFiles, Commit, Layout, Plan, StepMark } from './format.js';
-import { walkHistory } from './history.js';
+import { readSegments, walkHistory } from './history.js';
 import { Ownership } from './ownership.js';
 import { type RecoveryContext, recover } from './recovery.js';
 import type { Survey } from './survey.js';
@@ -53,6 +53,13 @@ export class Checkpoint {
 
   markOf(slot: number): StepMark | undefined {
     return this.last?.steps.find((mark) => mark.slot === slot);
+  }
+
+  /** What some steps have stored, oldest first. A logged batch will be run again as it was, so sources stand behind it. */
+  async historyOf(slots: readonly number[]): Promise<Segment[]> {
+    const isWanted = ({ slot }: Segment): boolean => slots.includes(slot);
+    const committed = this.last ? await readSegments(this.files, this.last.batchId, isWanted) : [];
+    return [...committed, ...(this.pending?.positions.filter(isWanted) ?? [])];
   }
 
   rewritesOf(slot: number): number[] {

@@ -42,6 +42,8 @@ export interface Plan {
   inputs: { slot: number; slices: Slice<unknown>[] }[];
   /** How planning moved the sources' positions. */
   positions: Segment[];
+  /** Only for a structured query. */
+  eventTime?: { watermarkMs: number | null; isDraining: boolean };
 }
 
 export interface Commit {

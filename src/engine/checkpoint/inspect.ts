@@ -1,6 +1,7 @@
 import { plannedOf } from '../sources/receivers/received-log.js';
 import { type Segment, StepState } from '../state/step-state.js';
 import { StoredPosition } from '../state/stored-position.js';
+import { TABLE_SIGNATURE, tableSegmentsOf } from '../state/table-segment.js';
 import type { Storage } from '../storage/storage.js';
 import { FORMAT_VERSION } from './file-series.js';
 import { CheckpointFiles, type StoredOutput, type StoredStep } from './format.js';
@@ -81,7 +82,8 @@ async function summarise(
   segments: Segment[],
 ): Promise<StepSummary> {
   const own = segments.filter(({ slot }) => slot === step.slot);
-  const state = new StepState(step.slot, own);
+  const isTable = step.signature.startsWith(TABLE_SIGNATURE);
+  const state = new StepState(step.slot, isTable ? [] : own);
   const unprocessed = await unprocessedIds(files, state);
   const log = files.received(step.slot);
   for (const id of unprocessed) await (id === unprocessed.at(-1) ? log.readUnlessTorn(id) : log.read(id));
@@ -89,7 +91,9 @@ async function summarise(
     id: stepIdOf(step),
     kind: step.kind,
     signature: step.signature,
-    entries: state.usedGroups().reduce((sum, group) => sum + group.entryCount, 0),
+    entries: isTable
+      ? (tableSegmentsOf(own).at(-1)?.tableRows ?? 0)
+      : state.usedGroups().reduce((sum, group) => sum + group.entryCount, 0),
     storedBytes: own.reduce((sum, { bytes }) => sum + bytes.length, 0),
     unprocessedBlocks: unprocessed.length,
   };

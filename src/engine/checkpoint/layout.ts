@@ -8,6 +8,8 @@ export type StepShape = Omit<StoredStep, 'slot'>;
 export interface GraphShape {
   steps: StepShape[];
   outputSignatures: string[];
+  /** How to keep the state when the steps have changed. */
+  remedy: string;
 }
 
 /** How a step is known to users. An unnamed step can take this id as its name and keep its state. */
@@ -35,7 +37,7 @@ export function fitLayout(stored: Layout, shape: GraphShape, mayDrop: boolean): 
     const before = stored.steps.filter((step) => isUnnamed(step) && !names.has(stepIdOf(step)));
     objections.push(...matchUnnamed(before, shape.steps.filter(isUnnamed), matches));
   }
-  if (objections.length > 0 && !mayDrop) throw misfit(objections);
+  if (objections.length > 0 && !mayDrop) throw misfit(objections, shape.remedy);
 
   let { nextSlot } = stored;
   const steps = shape.steps.map((step) => ({ ...step, slot: matches.get(step)?.slot ?? nextSlot++ }));
@@ -89,11 +91,10 @@ function fitOutputs(stored: Layout, signatures: string[]): Pick<Layout, 'outputs
   return { outputs, nextOutputId };
 }
 
-function misfit(objections: string[]): MillraceError {
+function misfit(objections: string[], remedy: string): MillraceError {
   return new MillraceError(
     'CHECKPOINT_MISMATCH',
-    `The checkpoint does not fit this code: ${objections.join('; ')}. ` +
-      'Give a step that stays the name shown here, and a new step a new name, with .name(). ' +
+    `The checkpoint does not fit this code: ${objections.join('; ')}. ${remedy} ` +
       `Or set ${confKey('allowDroppedState')}=true to drop what does not fit, ` +
       `or ${confKey('resetCheckpoint')}=true to start afresh.`,
   );

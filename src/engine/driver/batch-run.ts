@@ -2,6 +2,7 @@ import type { Plan, StepMark } from '../checkpoint/format.js';
 import { bytesOf, type Frame } from '../data/frame.js';
 import { dealGroups } from '../data/key-groups.js';
 import { messageOf } from '../errors.js';
+import type { StageLabel } from '../graph/outline.js';
 import type { Stage, StagePlan } from '../graph/stages.js';
 import {
   isDue,
@@ -16,13 +17,17 @@ import type { Segment } from '../state/step-state.js';
 import { retryStep } from '../tasks/retry.js';
 import type { StageRunner } from '../tasks/stage-runner.js';
 import type { GroupSlice, StageTask, StateTask, TaskBatch, TaskResult, TaskSlice } from '../tasks/task.js';
-import type { Inputs, InputsContext } from './inputs.js';
+import type { BatchResult } from './commit-protocol.js';
+import type { DriverState } from './driver-state.js';
+import { type Inputs, type InputsContext, slicesOf } from './inputs.js';
 import { framesByLabel, framesOf, pack, toGroupSlices } from './partitions.js';
 import type { Remembered } from './remembered.js';
 import { StageTimer, type StageTimerContext } from './stage-timer.js';
 import { Tally } from './tally.js';
 
 export interface BatchContext extends InputsContext, StageTimerContext {
+  stageLabels: Map<Step | Output, StageLabel>;
+  state: DriverState;
   stages: StagePlan;
   runner: StageRunner;
   inputs: Inputs;
@@ -31,10 +36,10 @@ export interface BatchContext extends InputsContext, StageTimerContext {
 
 /** Computes one logged batch and writes its outputs. What it finds is committed by the caller. */
 export class BatchRun {
-  readonly tally = new Tally();
-  readonly marks: StepMark[] = [];
-  readonly segments: Segment[] = [];
-  readonly timer: StageTimer;
+  private readonly tally = new Tally();
+  private readonly marks: StepMark[] = [];
+  private readonly segments: Segment[] = [];
+  private readonly timer: StageTimer;
   private readonly batch: TaskBatch;
   /** The partitions of the steps that were computed into frames. */
   private readonly computed = new Map<Step, Frame[][]>();
@@ -51,12 +56,15 @@ export class BatchRun {
     this.timer = new StageTimer(context, plan);
   }
 
-  async run(): Promise<void> {
-    for (const step of this.context.stages.steps) await this.timer.time(step, () => this.runStep(step));
-    for (const output of this.context.stages.graph.outputs) {
-      if (isDue(output.parent, this.batch)) await this.timer.time(output, () => this.write(output));
+  async run(): Promise<BatchResult> {
+    const { stages, stageLabels } = this.context;
+    const { marks, segments, tally, timer } = this;
+    for (const step of stages.steps) await timer.time(stageLabels.get(step), () => this.runStep(step));
+    for (const output of stages.graph.outputs) {
+      if (isDue(output.parent, this.batch))
+        await timer.time(stageLabels.get(output), () => this.write(output));
     }
-    await this.tally.reportRejects(this.context, this.batch);
+    return { marks, segments, tally, stages: timer.stages };
   }
 
   /** Steps come parents first. Narrow ones do nothing here: they run inside the stages that read them. */
@@ -199,19 +207,21 @@ export class BatchRun {
     }
     const results = await this.context.runner.run(tasks);
     for (const [at, { stageId }] of tasks.entries()) {
-      this.tally.add(this.context.stages.stage(stageId).head, results[at] as TaskResult);
+      const { head } = this.context.stages.stage(stageId);
+      this.tally.add(results[at] as TaskResult, head.kind === 'source' ? head.source : undefined);
     }
     return results;
   }
 
   private partitionsOf({ head, reads }: Stage): TaskSlice[][] {
-    const { inputs } = this.context;
+    const { inputs, state } = this.context;
     const count = this.plan.partitions;
     if (reads === 'frames') return this.computed.get(head) ?? [];
     if (reads === 'groups')
       return pack(this.shuffled.get(head) ?? [], count, (slice) => bytesOf(slice.inputs.flat()));
-    const partitions = pack(inputs.slicesOf(head, this.plan), count, (slice) => slice.bytes);
-    return partitions.map((slices) => slices.map((slice) => inputs.toTaskSlice(head, slice)));
+    const { slot } = state.storedOf(head);
+    const partitions = pack(slicesOf(this.plan, slot), count, (slice) => slice.bytes);
+    return partitions.map((slices) => slices.map(({ range }) => inputs.toTaskSlice(slot, range)));
   }
 }
 

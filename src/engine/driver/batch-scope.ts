@@ -9,15 +9,16 @@ interface Scope {
 const scopes = new AsyncLocalStorage<Scope>();
 
 /** Runs a batch's work, and then waits for whatever it passed to `awaitedByBatch`. */
-export async function inBatchScope(work: () => Promise<void>): Promise<void> {
+export async function inBatchScope<Result>(work: () => Promise<Result>): Promise<Result> {
   const scope: Scope = { isOpen: true, unsettled: [] };
   try {
-    await scopes.run(scope, work);
+    const result = await scopes.run(scope, work);
     while (scope.unsettled.length > 0) {
       await Promise.allSettled(scope.unsettled.splice(0));
       // A rejection that nobody handles ends the thread here, before the batch is committed.
       await nextTurn();
     }
+    return result;
   } finally {
     scope.isOpen = false;
   }

@@ -1,70 +1,84 @@
-import type { Plan } from '../checkpoint/format.js';
+import type { Plan, StepMark } from '../checkpoint/format.js';
 import { stepIdOf } from '../checkpoint/layout.js';
-import type { BatchProgress } from '../progress.js';
-import { type BatchContext, BatchRun } from './batch-run.js';
+import type { BatchProgress, StageProgress } from '../progress.js';
+import type { Segment } from '../state/step-state.js';
 import { inBatchScope } from './batch-scope.js';
 import type { BatchSize } from './batch-size.js';
+import { type Inputs, type InputsContext, slicesOf } from './inputs.js';
+import type { Tally } from './tally.js';
 
-export interface ProtocolContext extends BatchContext {
+/** What a batch found. None of it counts until it is committed. */
+export interface BatchResult {
+  readonly marks: StepMark[];
+  readonly segments: Segment[];
+  readonly tally: Tally;
+  readonly stages: StageProgress[];
+}
+
+export interface ProtocolContext extends InputsContext {
+  inputs: Inputs;
   batchSize: BatchSize;
-  onProgress(progress: BatchProgress): void;
+  intervalMs: number;
+  partitions: number;
+  /** Computes a logged batch and writes its outputs. */
+  compute(plan: Plan): Promise<BatchResult>;
+  onCommitted(progress: BatchProgress): void;
 }
 
 /** Logs a batch's ranges and time, runs it, writes its outputs, and commits positions and state together. */
 export async function runNewBatch(
   context: ProtocolContext,
-  timeMs: number,
-  inputs: Plan['inputs'],
+  choice: Pick<Plan, 'timeMs' | 'inputs' | 'eventTime'>,
 ): Promise<void> {
-  const { checkpoint, settings, runner, clock } = context;
+  const { checkpoint, partitions, clock } = context;
   const startMs = clock.nowMs();
-  const plan: Plan = {
-    batchId: (checkpoint.lastCommit?.batchId ?? -1) + 1,
-    timeMs,
-    partitions: settings.partitions ?? runner.width,
-    inputs,
-    positions: context.inputs.savePositions(),
-  };
+  const batchId = (checkpoint.lastCommit?.batchId ?? -1) + 1;
+  const plan: Plan = { batchId, partitions, ...choice, positions: context.inputs.savePositions() };
   await checkpoint.logPlan(plan);
   await runLoggedBatch(context, plan, startMs);
 }
 
-/** A crash at any point before the commit leads here again, with the same plan. */
-export async function runLoggedBatch(context: ProtocolContext, plan: Plan, startMs: number): Promise<void> {
+/** A crash at any point between a batch's plan and its commit leads here. */
+export async function runPendingBatch(context: ProtocolContext): Promise<void> {
+  const { pendingPlan } = context.checkpoint;
+  if (!pendingPlan) return;
+  context.log(`Batch ${pendingPlan.batchId} was not committed, so it is run again.`);
+  await runLoggedBatch(context, pendingPlan, context.clock.nowMs());
+}
+
+async function runLoggedBatch(context: ProtocolContext, plan: Plan, startMs: number): Promise<void> {
   const { checkpoint, listeners, clock } = context;
   const info = { batchId: plan.batchId, batchTimeMs: plan.timeMs };
   listeners.emit('onBatchSubmitted', info);
   listeners.emit('onBatchStarted', info);
-  const run = new BatchRun(context, plan);
   const runStartMs = clock.nowMs();
-  await inBatchScope(() => run.run());
+  const result = await inBatchScope(() => context.compute(plan));
   const runMs = clock.nowMs() - runStartMs;
-  await checkpoint.commit(plan, run.marks, run.segments);
-  const progress = progressOf(context, plan, run, startMs, runMs);
+  await result.tally.reportRejects(context, { ...plan, checkpointId: checkpoint.layout.checkpointId });
+  await checkpoint.commit(plan, result.marks, result.segments);
+  const progress = progressOf(context, plan, result, startMs, runMs);
   await context.inputs.release(plan);
 
-  context.remembered.forget(plan.timeMs);
   const inputBytes = progress.sources.reduce((sum, source) => sum + source.inputBytes, 0);
-  const { heldBytes, isBuffering } = run.tally;
+  const { heldBytes, isBuffering } = result.tally;
   context.batchSize.learn({ inputBytes, heldBytes, isBuffering, durationMs: runMs });
-  context.onProgress(progress);
+  context.onCommitted(progress);
   listeners.emit('onBatchCompleted', progress);
 }
 
 function progressOf(
-  context: ProtocolContext,
+  { inputs, clock, intervalMs }: ProtocolContext,
   plan: Plan,
-  { tally, timer, segments }: BatchRun,
+  { tally, stages, segments }: BatchResult,
   startMs: number,
   runMs: number,
 ): BatchProgress {
-  const { inputs, state, clock, stages } = context;
-  const sources = inputs.steps.map((step) => ({
-    id: stepIdOf(state.storedOf(step)),
-    description: step.source.signature,
-    inputRecords: tally.inputRecords.get(step) ?? 0,
-    inputBytes: inputs.slicesOf(step, plan).reduce((sum, slice) => sum + slice.bytes, 0),
-    lagBytes: inputs.lagBytesOf(step),
+  const sources = inputs.all.map(({ source, stored }) => ({
+    id: stepIdOf(stored),
+    description: source.signature,
+    inputRecords: tally.inputRecords.get(source) ?? 0,
+    inputBytes: slicesOf(plan, stored.slot).reduce((sum, slice) => sum + slice.bytes, 0),
+    lagBytes: inputs.lagBytesOf(stored.slot),
   }));
   // An early last batch, or a clock that steps back, would make these negative.
   const schedulingDelayMs = Math.max(0, startMs - plan.timeMs);
@@ -72,7 +86,7 @@ function progressOf(
   return {
     batchId: plan.batchId,
     batchTimeMs: plan.timeMs,
-    intervalMs: stages.graph.intervalMs,
+    intervalMs,
     inputRecords: sources.reduce((sum, source) => sum + source.inputRecords, 0),
     malformedRecords: tally.rejectCount,
     schedulingDelayMs,
@@ -81,6 +95,6 @@ function progressOf(
     commitTimeMs: Math.max(0, processingTimeMs - runMs),
     commitBytes: [...plan.positions, ...segments].reduce((sum, { bytes }) => sum + bytes.length, 0),
     sources,
-    stages: timer.stages,
+    stages,
   };
 }

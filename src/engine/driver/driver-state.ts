@@ -1,10 +1,10 @@
 import type { Checkpoint } from '../checkpoint/checkpoint.js';
 import type { Layout } from '../checkpoint/format.js';
-import { readSegments } from '../checkpoint/history.js';
 import type { GraphShape } from '../checkpoint/layout.js';
 import type { StagePlan } from '../graph/stages.js';
-import { type Step, stateShapeOf } from '../graph/step.js';
+import { labelOf, type Step, stateShapeOf } from '../graph/step.js';
 import { StepState } from '../state/step-state.js';
+import type { Input } from './inputs.js';
 
 function storedSteps(plan: StagePlan): Step[] {
   return plan.steps.filter((step) => step.kind === 'source' || stateShapeOf(step));
@@ -18,6 +18,7 @@ export function shapeOf(plan: StagePlan): GraphShape {
       signature: step.kind === 'source' ? step.source.signature : (stateShapeOf(step)?.signature as string),
     })),
     outputSignatures: plan.graph.outputs.map((output) => output.sink.signature),
+    remedy: 'Give a step that stays the name shown here, and a new step a new name, with .name().',
   };
 }
 
@@ -28,23 +29,23 @@ export class DriverState {
     private readonly states: Map<Step, StepState>,
   ) {}
 
-  static async load(
-    plan: StagePlan,
-    { layout, files, lastCommit, pendingPlan }: Checkpoint,
-  ): Promise<DriverState> {
+  static async load(plan: StagePlan, checkpoint: Checkpoint): Promise<DriverState> {
     const stored = new Map(
-      storedSteps(plan).map((step, at) => [step, layout.steps[at] as Layout['steps'][number]]),
+      storedSteps(plan).map((step, at) => [step, checkpoint.layout.steps[at] as Layout['steps'][number]]),
     );
     const onDriver = [...stored].filter(([step]) => step.kind !== 'keyed');
-    const slots = new Set(onDriver.map(([, { slot }]) => slot));
-    const committed = lastCommit
-      ? await readSegments(files, lastCommit.batchId, ({ slot }) => slots.has(slot))
-      : [];
-    // A logged batch will be run again as it was, so the sources already stand behind it.
-    const history = [...committed, ...(pendingPlan?.positions ?? [])];
+    const history = await checkpoint.historyOf(onDriver.map(([, { slot }]) => slot));
     return new DriverState(
       stored,
       new Map(onDriver.map(([step, { slot }]) => [step, new StepState(slot, history)])),
+    );
+  }
+
+  inputs(): Input[] {
+    return [...this.stored].flatMap(([step, stored]) =>
+      step.kind === 'source'
+        ? [{ source: step.source, label: labelOf(step), stored, position: this.stateOf(step) }]
+        : [],
     );
   }
 

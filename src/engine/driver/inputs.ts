@@ -1,86 +1,90 @@
 import type { Checkpoint } from '../checkpoint/checkpoint.js';
-import type { Plan } from '../checkpoint/format.js';
-import { labelOf, type Step, type StepOf } from '../graph/step.js';
+import type { Plan, StoredStep } from '../checkpoint/format.js';
 import type { Listeners } from '../listener.js';
-import type { Intake, Slice } from '../sources/source.js';
-import type { Segment } from '../state/step-state.js';
+import type { Intake, Slice, Source } from '../sources/source.js';
+import type { Segment, StepState } from '../state/step-state.js';
 import { StoredPosition } from '../state/stored-position.js';
 import { type RetryContext, retryStep } from '../tasks/retry.js';
 import { stepError } from '../tasks/step-error.js';
 import type { RangeSlice } from '../tasks/task.js';
-import type { DriverState } from './driver-state.js';
 
 export interface InputsContext extends RetryContext {
   checkpoint: Checkpoint;
-  state: DriverState;
   listeners: Listeners;
   fail(error: unknown): void;
 }
 
-/** The open sources of a stream. */
+/** A source, and its place in the checkpoint. */
+export interface Input {
+  readonly source: Source;
+  /** How a message names it. */
+  readonly label: string;
+  readonly stored: StoredStep;
+  readonly position: StepState;
+}
+
+/** The open sources of a stream. They are known by their slots. */
 export class Inputs {
-  readonly steps: StepOf<'source'>[];
-  private readonly intakes = new Map<Step, Intake<unknown>>();
+  private readonly intakes = new Map<number, Intake<unknown>>();
   private planning: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly context: InputsContext,
-    steps: readonly Step[],
-  ) {
-    this.steps = steps.filter((step) => step.kind === 'source');
+    readonly all: readonly Input[],
+  ) {}
+
+  /** Whether a position has moved since it was last saved. */
+  get haveMoved(): boolean {
+    return this.all.some(({ position }) => position.isChanged);
   }
 
   async open(bufferBytes: number): Promise<void> {
-    const { checkpoint, state, settings, clock, log, listeners, fail } = this.context;
-    for (const [streamId, step] of this.steps.entries()) {
+    const { checkpoint, settings, clock, log, listeners, fail } = this.context;
+    for (const [streamId, { source, label, stored, position }] of this.all.entries()) {
       const receiving = {
         streamId,
-        writeAheadLog: checkpoint.files.received(this.slotOf(step)),
-        bufferBytes: bufferBytes / this.steps.length,
+        writeAheadLog: checkpoint.files.received(stored.slot),
+        bufferBytes: bufferBytes / this.all.length,
         listeners,
         assertOwned: () => checkpoint.ownership.assertHeld(),
-        fail: (error: unknown) => fail(stepError(labelOf(step), error)),
+        fail: (error: unknown) => fail(stepError(label, error)),
       };
-      const context = { position: new StoredPosition(state.stateOf(step)), settings, clock, log, receiving };
-      this.intakes.set(step, await this.call(step, () => step.source.open(context)));
+      const context = { position: new StoredPosition(position), settings, clock, log, receiving };
+      this.intakes.set(stored.slot, await this.call(stored.slot, () => source.open(context)));
     }
   }
 
   /** Lists only the sources that have something. They share `maxBytes` equally. */
   plan(maxBytes: number): Promise<Plan['inputs']> {
-    const planned = this.planEach(Math.ceil(maxBytes / this.steps.length));
+    const planned = this.planEach(Math.ceil(maxBytes / this.all.length));
     this.planning = planned.catch(() => undefined);
     return planned;
   }
 
   /** How the positions moved since the last call. */
   savePositions(): Segment[] {
-    const { state, checkpoint } = this.context;
-    return this.steps.flatMap((step) => state.stateOf(step).save(checkpoint.rewritesOf(this.slotOf(step))));
+    const { checkpoint } = this.context;
+    return this.all.flatMap(({ position }) => position.save(checkpoint.rewritesOf(position.slot)));
   }
 
-  slicesOf(step: Step, plan: Plan): Slice<unknown>[] {
-    return plan.inputs.find(({ slot }) => slot === this.slotOf(step))?.slices ?? [];
+  lagBytesOf(slot: number): number | null {
+    return this.intakes.get(slot)?.lagBytes?.() ?? null;
   }
 
-  lagBytesOf(step: Step): number | null {
-    return this.intakes.get(step)?.lagBytes?.() ?? null;
-  }
-
-  toTaskSlice(step: Step, { range }: Slice<unknown>): RangeSlice {
-    return { range, attached: this.intakes.get(step)?.attach?.(range) ?? [] };
+  toTaskSlice(slot: number, range: unknown): RangeSlice {
+    return { range, attached: this.intakes.get(slot)?.attach?.(range) ?? [] };
   }
 
   async release(plan: Plan): Promise<void> {
-    for (const [step, intake] of this.intakes) {
-      const ranges = this.slicesOf(step, plan).map((slice) => slice.range);
-      if (ranges.length > 0) await this.call(step, async () => intake.release?.(ranges));
+    for (const [slot, intake] of this.intakes) {
+      const ranges = slicesOf(plan, slot).map((slice) => slice.range);
+      if (ranges.length > 0) await this.call(slot, async () => intake.release?.(ranges));
     }
   }
 
   async stop(): Promise<void> {
     await this.planning;
-    await Promise.all([...this.intakes].map(([step, intake]) => this.call(step, () => intake.stop())));
+    await Promise.all([...this.intakes].map(([slot, intake]) => this.call(slot, () => intake.stop())));
   }
 
   async close(): Promise<void> {
@@ -89,18 +93,19 @@ export class Inputs {
 
   private async planEach(maxBytes: number): Promise<Plan['inputs']> {
     const inputs: Plan['inputs'] = [];
-    for (const [step, intake] of this.intakes) {
-      const slices = await this.call(step, () => intake.plan(maxBytes));
-      if (slices.length > 0) inputs.push({ slot: this.slotOf(step), slices });
+    for (const [slot, intake] of this.intakes) {
+      const slices = await this.call(slot, () => intake.plan(maxBytes));
+      if (slices.length > 0) inputs.push({ slot, slices });
     }
     return inputs;
   }
 
-  private slotOf(step: Step): number {
-    return this.context.state.storedOf(step).slot;
+  private call<Result>(slot: number, work: () => Promise<Result>): Promise<Result> {
+    const { label } = this.all.find(({ stored }) => stored.slot === slot) as Input;
+    return retryStep(this.context, label, work);
   }
+}
 
-  private call<Result>(step: Step, work: () => Promise<Result>): Promise<Result> {
-    return retryStep(this.context, labelOf(step), work);
-  }
+export function slicesOf({ inputs }: Plan, slot: number): Slice<unknown>[] {
+  return inputs.find((input) => input.slot === slot)?.slices ?? [];
 }

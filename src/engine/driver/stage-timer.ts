@@ -1,12 +1,10 @@
 import type { Plan } from '../checkpoint/format.js';
 import type { Clock } from '../clock.js';
 import type { StageLabel } from '../graph/outline.js';
-import type { Output, Step } from '../graph/step.js';
 import type { ActiveBatch, StageProgress } from '../progress.js';
 
 export interface StageTimerContext {
   clock: Clock;
-  stageLabels: Map<Step | Output, StageLabel>;
   onStage(batch: ActiveBatch): void;
 }
 
@@ -22,9 +20,8 @@ export class StageTimer {
     this.startTimeMs = context.clock.nowMs();
   }
 
-  async time(target: Step | Output, work: () => Promise<void>): Promise<void> {
-    const { clock, stageLabels, onStage } = this.context;
-    const label = stageLabels.get(target);
+  async time(label: StageLabel | undefined, work: () => Promise<void>): Promise<void> {
+    const { clock, onStage } = this.context;
     if (!label) return work();
     const { batchId, timeMs: batchTimeMs } = this.plan;
     onStage({ batchId, batchTimeMs, startTimeMs: this.startTimeMs, stage: label.description });

@@ -1,25 +1,19 @@
 import { Checkpoint } from '../checkpoint/checkpoint.js';
-import { CheckpointFiles } from '../checkpoint/format.js';
+import type { CheckpointFiles } from '../checkpoint/format.js';
+import type { GraphShape } from '../checkpoint/layout.js';
 import type { Processes } from '../checkpoint/process-identity.js';
 import type { Graph } from '../graph/graph.js';
-import { type OutlineStep, outlineOf, stageLabelsOf } from '../graph/outline.js';
-import { StagePlan } from '../graph/stages.js';
+import type { OutlineStep } from '../graph/outline.js';
+import type { StagePlan } from '../graph/stages.js';
 import type { Listeners } from '../listener.js';
 import type { ActiveBatch, BatchProgress } from '../progress.js';
-import type { Storage } from '../storage/storage.js';
 import type { RetryContext } from '../tasks/retry.js';
 import type { StageRunner } from '../tasks/stage-runner.js';
-import { BatchSize } from './batch-size.js';
-import { DriverState, shapeOf } from './driver-state.js';
-import { Inputs } from './inputs.js';
-import type { Remembered } from './remembered.js';
-import { Scheduler, type StopMode } from './scheduler.js';
+import type { Schedule, StopMode } from './schedule.js';
 
 export interface StreamOptions extends RetryContext {
-  graph: Graph;
   listeners: Listeners;
-  remembered: Remembered;
-  storage: Storage;
+  files: CheckpointFiles;
   processes: Processes;
   jobKey: string;
   expectsCheckpoint: boolean;
@@ -32,59 +26,52 @@ export interface StreamOptions extends RetryContext {
   onProgress(progress: BatchProgress): void;
 }
 
+/** What to let go of when the stream ends, from the last to the first. */
+export type Closers = (() => Promise<unknown>)[];
+
+/** What a stream computes: the DStreams of a context, or one structured query. */
+export interface Program {
+  /** Zero where batches run as soon as there is input. */
+  readonly intervalMs: number;
+  /** Only a graph runs on executors. */
+  readonly graph?: Graph;
+  assemble(options: StreamOptions, closers: Closers): Promise<Schedule>;
+}
+
 export interface Stream {
   /** Settles once the stream has ended and let go of its threads, sources and checkpoint. */
   readonly ended: Promise<void>;
   stop(mode: StopMode): void;
 }
 
-export async function startStream(options: StreamOptions): Promise<Stream> {
-  const closers: (() => Promise<unknown>)[] = [];
+export async function startStream(program: Program, options: StreamOptions): Promise<Stream> {
+  const closers: Closers = [];
   const closeAll = async (): Promise<void> => {
     for (const close of closers.reverse()) await close().catch(() => undefined);
   };
   try {
-    const scheduler = await assemble(options, closers);
+    const schedule = await program.assemble(options, closers);
     options.listeners.emit('onStreamingStarted', { timeMs: options.clock.nowMs() });
-    return { ended: scheduler.run().finally(closeAll), stop: (mode) => scheduler.stop(mode) };
+    return { ended: schedule.run().finally(closeAll), stop: (mode) => schedule.stop(mode) };
   } catch (error) {
     await closeAll();
     throw error;
   }
 }
 
-async function assemble(options: StreamOptions, closers: (() => Promise<unknown>)[]): Promise<Scheduler> {
-  const { graph, settings, heapBytes, expectsCheckpoint } = options;
-  const { intervalMs } = graph;
-  const stages = new StagePlan(graph);
-  const files = new CheckpointFiles(options.storage);
-  const runner = await options.openRunner(stages, files);
-  closers.push(() => runner.close());
+export async function openCheckpoint(
+  options: StreamOptions,
+  shape: GraphShape,
+  intervalMs: number,
+  closers: Closers,
+): Promise<Checkpoint> {
   const checkpoint = await Checkpoint.open({
     ...options,
-    files,
     intervalMs,
-    shape: shapeOf(stages),
-    isExpected: expectsCheckpoint,
+    shape,
+    isExpected: options.expectsCheckpoint,
   });
   // Released last, so that no task of this stream is still writing when another job takes over.
   closers.unshift(() => checkpoint.ownership.release());
-  for (const { sink } of graph.outputs) closers.push(async () => sink.close?.());
-
-  const state = await DriverState.load(stages, checkpoint);
-  const base = { ...options, checkpoint, state, fail: (error: unknown): void => scheduler.fail(error) };
-  const inputs = new Inputs(base, stages.steps);
-  const batchSize = new BatchSize(settings, heapBytes, intervalMs);
-  const scheduler = new Scheduler({
-    ...base,
-    stages,
-    stageLabels: stageLabelsOf(stages),
-    runner,
-    inputs,
-    batchSize,
-  });
-  closers.push(() => inputs.close());
-  options.onStarted(outlineOf(stages));
-  await inputs.open(batchSize.baseBytes);
-  return scheduler;
+  return checkpoint;
 }

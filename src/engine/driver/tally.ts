@@ -1,6 +1,6 @@
 import { bytesOf } from '../data/frame.js';
-import type { Step } from '../graph/step.js';
 import { confKey } from '../settings.js';
+import type { Source } from '../sources/source.js';
 import { LocalStorage, localPath } from '../storage/local-storage.js';
 import { SHOWN_REJECTS } from '../tasks/rejects.js';
 import { type RetryContext, withRetries } from '../tasks/retry.js';
@@ -11,14 +11,14 @@ const SHOWN_RECORD_LENGTH = 200;
 
 /** What the tasks of one batch counted. */
 export class Tally {
-  readonly inputRecords = new Map<Step, number>();
+  readonly inputRecords = new Map<Source, number>();
   rejectCount = 0;
   heldBytes = 0;
   isBuffering = false;
   private readonly rejects: Reject[] = [];
 
-  add(head: Step, result: TaskResult): void {
-    this.inputRecords.set(head, (this.inputRecords.get(head) ?? 0) + result.inputRecords);
+  add(result: TaskResult, source: Source | undefined): void {
+    if (source) this.inputRecords.set(source, (this.inputRecords.get(source) ?? 0) + result.inputRecords);
     this.rejectCount += result.rejectCount;
     for (const reject of result.rejects) this.rejects.push(reject);
     this.heldBytes += bytesOf(framesOf(result));
@@ -26,7 +26,10 @@ export class Tally {
   }
 
   /** Shows the records that were set aside, and keeps them if the job asks. A replay writes the same file. */
-  async reportRejects(context: RetryContext, { checkpointId, batchId, timeMs }: TaskBatch): Promise<void> {
+  async reportRejects(
+    context: RetryContext,
+    { checkpointId, batchId, timeMs }: Pick<TaskBatch, 'checkpointId' | 'batchId' | 'timeMs'>,
+  ): Promise<void> {
     if (this.rejectCount === 0) return;
     const { deadLetterDir } = context.settings;
     const storage = deadLetterDir && new LocalStorage(localPath(confKey('deadLetterDir'), deadLetterDir));

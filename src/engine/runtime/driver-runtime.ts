@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { getHeapStatistics } from 'node:v8';
+import { CheckpointFiles } from '../checkpoint/format.js';
 import { systemProcesses } from '../checkpoint/process-identity.js';
 import { type Clock, systemClock } from '../clock.js';
 import { type StreamOptions, startStream } from '../driver/stream.js';
@@ -9,10 +11,11 @@ import { type Conf, confKey, type EngineSettings, parseEngineSettings } from '..
 import { ViewPublisher } from '../sql/view-folder.js';
 import { LocalStorage, localPath } from '../storage/local-storage.js';
 import { MemoryStorage } from '../storage/memory-storage.js';
+import type { Storage } from '../storage/storage.js';
 import { Executor } from '../tasks/executor.js';
 import { laneRunner } from '../tasks/stage-runner.js';
 import type { StreamOutline } from './job.js';
-import type { Runtime, StartedStream, StreamRequest } from './runtime.js';
+import type { DatabaseRoom, Runtime, StartedStream, StreamRequest } from './runtime.js';
 
 /** Each has a default that suits a plain script. */
 export interface DriverOptions
@@ -21,7 +24,6 @@ export interface DriverOptions
       StreamOptions,
       | 'clock'
       | 'log'
-      | 'storage'
       | 'processes'
       | 'jobKey'
       | 'expectsCheckpoint'
@@ -32,7 +34,9 @@ export interface DriverOptions
     >
   > {
   conf?: Conf;
+  storage?: Storage;
   viewsDir?: string;
+  databaseRoom?: DatabaseRoom;
   /** Where a stream goes when the job names no folder, and whether a later job can continue from there. */
   defaultCheckpoint?: { dir: string; isKept: boolean };
   onStart?(request: StreamRequest, stream: StartedStream): void;
@@ -45,12 +49,14 @@ export class DriverRuntime implements Runtime {
   readonly clock: Clock;
   readonly log: (message: string) => void;
   readonly settings: EngineSettings;
+  readonly databaseRoom: DatabaseRoom;
   readonly views: ViewPublisher | undefined;
   /** The values of `once`, for the executors. */
   readonly sharedValues = new Map<string, Uint8Array>();
   private readonly computing = new Map<string, Promise<Uint8Array>>();
   private readonly jobKey: string;
-  private streamCount = 0;
+  private hasStarted = false;
+  private unnamedCount = 0;
 
   constructor(private readonly options: DriverOptions) {
     this.conf = options.conf ?? {};
@@ -58,6 +64,8 @@ export class DriverRuntime implements Runtime {
     this.log = options.log ?? logToStderr;
     this.jobKey = options.jobKey ?? randomUUID();
     this.settings = parseEngineSettings(this.conf);
+    const memoryBytes = getHeapStatistics().heap_size_limit / 2;
+    this.databaseRoom = options.databaseRoom ?? { threads: 1, memoryBytes, scratchDir: tmpdir() };
     this.views = options.viewsDir === undefined ? undefined : new ViewPublisher(options.viewsDir, this.log);
   }
 
@@ -74,21 +82,24 @@ export class DriverRuntime implements Runtime {
   start(request: StreamRequest): StartedStream {
     const { options, settings, clock, log, jobKey } = this;
     const { dir, isKept } = this.nextCheckpoint(request);
-    const opening = startStream({
-      ...request,
+    const { program, listeners } = request;
+    const storage = options.storage ?? (dir === undefined ? new MemoryStorage() : new LocalStorage(dir));
+    const opening = startStream(program, {
+      listeners,
       settings,
       clock,
       log,
       jobKey,
-      storage: options.storage ?? (dir === undefined ? new MemoryStorage() : new LocalStorage(dir)),
+      files: new CheckpointFiles(storage),
       processes: options.processes ?? systemProcesses,
-      expectsCheckpoint: this.streamCount === 1 && Boolean(options.expectsCheckpoint),
+      expectsCheckpoint: !this.hasStarted && Boolean(options.expectsCheckpoint),
       heapBytes: options.heapBytes ?? getHeapStatistics().heap_size_limit,
       openRunner:
         options.openRunner ??
         (async (stages, files) => laneRunner([new Executor(stages, settings, files)], this)),
-      onStarted(steps) {
-        const outline = { startedAtMs: clock.nowMs(), intervalMs: request.graph.intervalMs, steps };
+      onStarted: (steps) => {
+        this.views?.publish({ checkpointDir: undefined, batchId: null });
+        const outline = { startedAtMs: clock.nowMs(), intervalMs: program.intervalMs, steps };
         if (dir !== undefined) options.onCheckpointOpen?.(dir, outline);
       },
       onStage: (batch) => options.onStage?.(batch),
@@ -97,6 +108,7 @@ export class DriverRuntime implements Runtime {
         options.onProgress?.(progress);
       },
     });
+    this.hasStarted = true;
     const stream: StartedStream = {
       started: opening.then(() => undefined),
       ended: opening.then(({ ended }) => ended),
@@ -113,13 +125,22 @@ export class DriverRuntime implements Runtime {
 
   /** A further stream of one job is other code, so it gets a folder of its own inside the job's. */
   private nextCheckpoint(request: StreamRequest): { dir: string | undefined; isKept: boolean } {
-    const streamNumber = ++this.streamCount;
+    const key = request.name === undefined ? ++this.unnamedCount : `named-${folderNameOf(request.name)}`;
     if (request.checkpointDir !== undefined) return { dir: request.checkpointDir, isKept: true };
-    const { checkpointDir } = this.settings;
+    const isForQueries = !request.program.graph && this.settings.queriesCheckpointDir !== undefined;
+    const setting = isForQueries ? 'queriesCheckpointDir' : 'checkpointDir';
+    const checkpointDir = this.settings[setting];
     const base = checkpointDir
-      ? { dir: localPath(confKey('checkpointDir'), checkpointDir), isKept: true }
+      ? { dir: localPath(confKey(setting), checkpointDir), isKept: true }
       : this.options.defaultCheckpoint;
     if (!base) return { dir: undefined, isKept: false };
-    return streamNumber === 1 ? base : { ...base, dir: join(base.dir, `stream-${streamNumber}`) };
+    return key === 1 ? base : { ...base, dir: join(base.dir, `stream-${key}`) };
   }
+}
+
+function folderNameOf(name: string): string {
+  return Array.from(Buffer.from(name.toLowerCase()), (byte) => {
+    const character = String.fromCharCode(byte);
+    return /[\w-]/.test(character) ? character : `%${byte.toString(16).padStart(2, '0')}`;
+  }).join('');
 }

@@ -3,7 +3,7 @@ import { systemClock } from '../clock.js';
 import type { StreamOptions } from '../driver/stream.js';
 import { DriverRuntime } from './driver-runtime.js';
 import { loadMain } from './entry.js';
-import type { JobEvent, JobOutcome, JobSpec, StopRequest } from './job.js';
+import { databaseRoomOf, type JobEvent, type JobOutcome, type JobSpec, type StopRequest } from './job.js';
 import { JobLife } from './job-life.js';
 import { reportActiveBatch, reportingListener, reportUsage } from './pulse.js';
 import { setRuntime } from './runtime.js';
@@ -24,6 +24,7 @@ function createRuntime(spec: JobSpec, life: JobLife, emit: (event: JobEvent) => 
   const runtime: DriverRuntime = new DriverRuntime({
     conf: spec.conf,
     viewsDir: spec.viewsDir,
+    databaseRoom: databaseRoomOf(spec),
     jobKey: spec.jobKey,
     expectsCheckpoint: spec.expectsCheckpoint,
     defaultCheckpoint: { dir: spec.defaultCheckpointDir, isKept: spec.isDefaultCheckpointKept },

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
 import { MillraceError } from '../errors.js';
 import type { JobSpec } from './job.js';
@@ -26,6 +27,10 @@ function exportsOf(module: Exports): Exports {
 /** Loads the bundle, which runs its top-level code. */
 export async function loadMain({ modulePath, className }: JobSpec): Promise<Main> {
   process.setSourceMapsEnabled(true);
+  if (modulePath.endsWith('.sql')) {
+    const { runScript } = await import('../structured/api/run-script.js');
+    return async (args) => runScript(await readFile(modulePath, 'utf8'), args);
+  }
   const exported = exportsOf(await import(pathToFileURL(modulePath).href));
   for (const name of entryNames(className)) {
     const main = Object.hasOwn(exported, name) && mainOf(exported[name]);

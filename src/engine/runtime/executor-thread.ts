@@ -13,6 +13,7 @@ import { toRemoteFault } from '../tasks/retry.js';
 import type { Task } from '../tasks/task.js';
 import { loadMain } from './entry.js';
 import { type ExecutorBrief, type ExecutorReply, send } from './executor-messages.js';
+import { databaseRoomOf } from './job.js';
 import { reportUsage } from './pulse.js';
 import { type Runtime, type StartedStream, type StreamRequest, setRuntime } from './runtime.js';
 import { unbufferOutput } from './thread-output.js';
@@ -21,7 +22,7 @@ const forever = new Promise<never>(() => undefined);
 const SAME_PATH =
   'Every thread runs main, and must get to start() the same way. Put whatever may differ into once().';
 
-/** Skips the streams that the driver has finished, and serves the tasks of the one that it is running. */
+/** Skips structured queries and the streams that the driver has finished, and serves the tasks of the one that it is running. */
 class ExecutorRuntime implements Runtime {
   readonly clock = systemClock;
   readonly log = logToStderr;
@@ -36,6 +37,10 @@ class ExecutorRuntime implements Runtime {
     return this.brief.spec.conf;
   }
 
+  get databaseRoom(): Runtime['databaseRoom'] {
+    return databaseRoomOf(this.brief.spec);
+  }
+
   async once(name: string): Promise<Uint8Array> {
     const value = this.brief.sharedValues.get(name);
     if (value) return value;
@@ -43,10 +48,10 @@ class ExecutorRuntime implements Runtime {
     throw new MillraceError('THREADS_DIFFER', message);
   }
 
-  start({ graph }: StreamRequest): StartedStream {
+  start({ program: { graph } }: StreamRequest): StartedStream {
     const stop = (): void => undefined;
-    if (this.brief.earlierEnds.length > 0) {
-      const failure = this.brief.earlierEnds.shift();
+    if (!graph || this.brief.earlierEnds.length > 0) {
+      const failure = graph && this.brief.earlierEnds.shift();
       return {
         started: Promise.resolve(),
         ended: failure ? Promise.reject(new Error(failure.message)) : Promise.resolve(),

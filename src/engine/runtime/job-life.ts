@@ -9,10 +9,10 @@ const FAILURE_GRACE_MS = 5000;
 /** Decides, from what `main` and its streams do, when an attempt is over and how it ended. */
 export class JobLife {
   readonly outcome: Promise<JobOutcome>;
-  /** How each stream so far has ended. */
+  /** How each stream that had executors has ended. */
   readonly streamEnds: (Failure | null)[] = [];
   private settle: (outcome: JobOutcome) => void = () => undefined;
-  private stream: StartedStream | undefined;
+  private readonly streams = new Set<StartedStream>();
   private streamFailure: Failure | null = null;
   private hasMainReturned = false;
   private isStopping = false;
@@ -27,7 +27,7 @@ export class JobLife {
     main.then(
       () => {
         this.hasMainReturned = true;
-        if (!this.stream) this.conclude();
+        if (this.streams.size === 0 || this.streamFailure) this.conclude();
       },
       (error: unknown) => this.settle({ type: 'failed', failure: toFailure(error) }),
     );
@@ -35,27 +35,32 @@ export class JobLife {
 
   watchStream(request: StreamRequest, stream: StartedStream): void {
     if (this.isStopping) this.conclude();
-    this.stream = stream;
+    this.streams.add(stream);
     this.streamFailure = null;
     stream.ended.then(
-      () => this.onStreamEnded(null, request.isAwaited()),
-      (error: unknown) => this.onStreamEnded(toFailure(error), request.isAwaited()),
+      () => this.onStreamEnded(request, stream, null),
+      (error: unknown) => this.onStreamEnded(request, stream, toFailure(error)),
     );
   }
 
   stop({ drain }: StopRequest): void {
-    if (this.stream) this.stream.stop({ graceful: true, drain });
+    if (this.streams.size > 0) for (const stream of this.streams) stream.stop({ graceful: true, drain });
     else if (this.streamFailure) this.conclude();
     else if (!this.isStopping) this.settle({ type: 'interrupted' });
     this.isStopping = true;
   }
 
   /** A `main` that waits for its stream gets to run the code that follows. */
-  private async onStreamEnded(failure: Failure | null, isAwaited: boolean): Promise<void> {
-    this.stream = undefined;
-    this.streamFailure = failure;
-    this.streamEnds.push(failure);
-    if (this.hasMainReturned || (this.isStopping && !isAwaited)) return this.conclude();
+  private async onStreamEnded(
+    request: StreamRequest,
+    stream: StartedStream,
+    failure: Failure | null,
+  ): Promise<void> {
+    this.streams.delete(stream);
+    this.streamFailure ??= failure;
+    if (request.program.graph) this.streamEnds.push(failure);
+    const isOver = failure !== null || this.streams.size === 0;
+    if (isOver && (this.hasMainReturned || (this.isStopping && !request.isAwaited()))) return this.conclude();
     if (!failure) return;
     await this.clock.sleep(FAILURE_GRACE_MS);
     if (this.streamFailure === failure) this.conclude();

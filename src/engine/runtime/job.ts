@@ -3,10 +3,11 @@ import type { OutlineStep } from '../graph/outline.js';
 import type { BatchProgress } from '../progress.js';
 import type { Conf } from '../settings.js';
 import type { Pulse } from './pulse.js';
+import type { DatabaseRoom } from './runtime.js';
 
 /** All that the engine needs to run one attempt of a job. It survives a JSON round trip. */
 export interface JobSpec {
-  /** An ES module in which `millrace` resolves to this very installation. */
+  /** An ES module in which `millrace` resolves to this very installation, or a `.sql` script. */
   modulePath: string;
   className: string | null;
   args: string[];
@@ -32,6 +33,19 @@ export interface JobSpec {
   mergesOutput: boolean;
   /** Where the job puts its views for queries. Without it, they go nowhere. */
   viewsDir?: string;
+  /** For files that need not outlast the attempt. Whoever names it removes it. */
+  scratchDir: string;
+}
+
+/** The heaps stay nearly empty while DuckDB works, but it counts only the larger part of what it uses. */
+export function databaseRoomOf({
+  threads,
+  driverHeapBytes,
+  executorHeapBytes,
+  scratchDir,
+}: JobSpec): DatabaseRoom {
+  const heapBytes = driverHeapBytes + (threads > 1 ? threads * executorHeapBytes : 0);
+  return { threads, memoryBytes: Math.floor(heapBytes / 2), scratchDir };
 }
 
 export interface StreamOutline {

@@ -1,15 +1,15 @@
 import type { Clock } from '../clock.js';
-import type { Remembered } from '../driver/remembered.js';
-import type { Graph } from '../graph/graph.js';
+import type { Program } from '../driver/stream.js';
 import type { Listeners } from '../listener.js';
 import type { Conf } from '../settings.js';
 import type { ViewPublisher } from '../sql/view-folder.js';
 import { DriverRuntime } from './driver-runtime.js';
 
 export interface StreamRequest {
-  graph: Graph;
+  program: Program;
   listeners: Listeners;
-  remembered: Remembered;
+  /** A stream with a name has a checkpoint folder of that name, wherever it stands among the job's streams. */
+  name?: string;
   /** The folder that the job's code named. */
   checkpointDir: string | undefined;
   /** Whether `main` is watching for the stream's end. */
@@ -23,10 +23,19 @@ export interface StartedStream {
   stop(mode: { graceful: boolean; drain: boolean | undefined }): void;
 }
 
+/** What the database of structured queries may use. */
+export interface DatabaseRoom {
+  threads: number;
+  memoryBytes: number;
+  /** For files that need not outlast the attempt. */
+  scratchDir: string;
+}
+
 /** What the job API runs on. The same `main` meets a different one on the driver and on an executor. */
 export interface Runtime {
   readonly conf: Conf;
   readonly clock: Clock;
+  readonly databaseRoom: DatabaseRoom;
   /** Only on the driver of a job that can be queried. */
   readonly views?: ViewPublisher;
   log(message: string): void;

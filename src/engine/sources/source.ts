@@ -21,6 +21,8 @@ export interface Source<Row = unknown, Range = unknown> {
    * giving the same rows every time. What `out` throws must pass through unchanged.
    */
   read(range: Range, out: RowCollector<Row>, context: ReadContext): Promise<void>;
+  /** Joins a batch's ranges, for a reader that has no threads to share them out to. */
+  merge?(ranges: Range[]): Range[];
 }
 
 /** The driver's side of an open source. Calls to `plan`, `release` and `close` never overlap. */
@@ -90,6 +92,25 @@ export interface RowCollector<Row> {
   readonly push: (row: Row) => void;
   /** Applies the policy for malformed records: it throws, or counts the record and returns. */
   readonly malformed: (record: MalformedRecord) => void;
+  /** Told where the rows that follow come from, such as a file's path. */
+  readonly enter?: (where: string) => void;
+  readonly bulk?: BulkCollector;
+}
+
+/** Whole records in UTF-8 with no header, or a Parquet file. */
+export type BulkForm =
+  | { kind: 'json' }
+  | { kind: 'text' }
+  | { kind: 'parquet' }
+  | { kind: 'csv'; delimiter: string; names: readonly string[] };
+
+/** Takes records as the bytes that they are, in place of rows. */
+export interface BulkCollector {
+  accepts(form: BulkForm): boolean;
+  /** For a file that is all records, and all in the range. Returns whether it will read the file itself. */
+  takeFile(form: BulkForm, path: string, isUnchanged: () => boolean): boolean;
+  /** Returns a function to call with the bytes, in order. */
+  takeBytes(form: BulkForm, where: string): (bytes: Uint8Array) => void;
 }
 
 export interface MalformedRecord {

@@ -8,13 +8,14 @@ import { emitValues, KEYED_STATE_SIGNATURES } from '../operators/keyed-state.js'
 import { StepState } from '../state/step-state.js';
 import { LocalStorage } from '../storage/local-storage.js';
 import { OUT_OF_MEMORY, readWithin } from './memory.js';
-import { type OpenViews, openViews } from './view-folder.js';
+import { type OpenViews, openViews, type View } from './view-folder.js';
 
 /** Rows that can be gone through more than once. */
 export interface Rows {
   forEach(visit: (row: unknown) => void): void;
   /** They shape the columns, and are not in the table. */
   samples: unknown[];
+  columns?: View['columns'];
 }
 
 export interface JobTables {
@@ -101,6 +102,7 @@ function viewRows({ readers }: OpenViews, name: string): Rows | undefined {
   return (
     view && {
       samples: view.samples,
+      columns: view.columns,
       forEach(visit) {
         for (const frame of view.frames) forEachRecord(frame, visit);
       },

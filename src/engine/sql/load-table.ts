@@ -31,8 +31,31 @@ function uniqueName(field: string, taken: Set<string>): string {
   return quotedIdentifier(name);
 }
 
+/** Makes a table of rows in text, whose types are known. */
+async function loadTyped(
+  connection: DuckDBConnection,
+  name: string,
+  rows: Rows,
+  columns: NonNullable<Rows['columns']>,
+): Promise<void> {
+  const table = quotedIdentifier(name);
+  await connection.run(`CREATE TABLE ${table} (${columns.map((_, at) => `c${at} VARCHAR`)})`);
+  const appender = await connection.createAppender(name);
+  rows.forEach((row) => {
+    for (const text of row as (string | null)[])
+      text === null ? appender.appendNull() : appender.appendVarchar(text);
+    appender.endRow();
+  });
+  appender.closeSync();
+  const casts = columns.map(
+    (column, at) => `CAST(c${at} AS ${column.type}) AS ${quotedIdentifier(column.name)}`,
+  );
+  await connection.run(`CREATE OR REPLACE TABLE ${table} AS SELECT ${casts} FROM ${table}`);
+}
+
 /** Makes a table of plain objects. Resolves to a statement for each column with no values, which makes it text. */
 export async function loadTable(connection: DuckDBConnection, name: string, rows: Rows): Promise<string[]> {
+  if (rows.columns) return loadTyped(connection, name, rows, rows.columns).then(() => []);
   const taken = new Set<string>();
   const columns = [...shapeOf(name, rows).fields].map(([field, shape]) => ({
     field,

@@ -124,7 +124,7 @@ export async function runQuery(query: Query): Promise<QueryResult> {
     const fix =
       names.length > 0
         ? `The job's tables are ${names.join(', ')}.`
-        : 'The job has no tables yet. It makes one with rdd.createOrReplaceTempView(name), or by naming its keyed state.';
+        : 'The job has no tables yet. It makes one with rdd.createOrReplaceTempView(name), with a memory sink, or by naming its keyed state.';
     throw new MillraceError('NO_SUCH_TABLE', `${message.split('\n')[0]} ${fix}`);
   }
 }

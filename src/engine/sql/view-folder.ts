@@ -13,11 +13,14 @@ export interface View {
   frames: readonly Frame[];
   /** Rows that are not in the view, and say what its columns are while it is empty. */
   samples: unknown[];
+  /** Where they are known. Each row is then an array of its values, as DuckDB writes them in text. */
+  columns?: { name: string; type: string }[] | undefined;
 }
 
 export interface CommittedBatch {
   checkpointDir: string | undefined;
-  batchId: number;
+  /** Null before a stream's first. */
+  batchId: number | null;
 }
 
 /** Replacing this file is what makes all views of a batch appear at once. */
@@ -45,11 +48,11 @@ export class ViewPublisher {
   }
 
   /** The view shows from the next commit on. As in SQL, the case of its name does not matter. */
-  register(givenName: string, { frames, samples }: View): void {
+  register(givenName: string, { frames, samples, columns }: View): void {
     const name = givenName.toLowerCase();
     const isEmpty = countRecords(frames) === 0;
-    if (!isEmpty) this.samples.set(name, readRecords(frames, SAMPLE_ROWS));
-    this.pending.set(name, { frames, samples: isEmpty ? (this.samples.get(name) ?? samples) : [] });
+    if (!isEmpty && !columns) this.samples.set(name, readRecords(frames, SAMPLE_ROWS));
+    this.pending.set(name, { frames, columns, samples: isEmpty ? (this.samples.get(name) ?? samples) : [] });
   }
 
   /** Never throws, since a job must not fail for the sake of those who watch it. */

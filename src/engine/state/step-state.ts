@@ -73,6 +73,10 @@ export class GroupState {
     while (!reader.isAtEnd) this.table(reader.read() as TableName).load(reader);
   }
 
+  get isChanged(): boolean {
+    return this.dropped.length > 0 || [...this.tables.values()].some((table) => table.changeCount > 0);
+  }
+
   get entryCount(): number {
     return [...this.tables.values()].reduce((sum, table) => sum + table.size, 0);
   }
@@ -97,6 +101,10 @@ export class StepState {
       this.groups.set(index, group);
     }
     return group;
+  }
+
+  get isChanged(): boolean {
+    return [...this.groups.values()].some((group) => group.isChanged);
   }
 
   /** The groups that were used or loaded, in order. */

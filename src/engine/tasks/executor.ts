@@ -92,7 +92,7 @@ export class Executor {
           count++;
           push(row);
         },
-        malformed: (record) => rejects.malformed(step, record),
+        malformed: (record) => rejects.malformed(labelOf(step), step.source, record),
       },
       { settings: this.settings, attached: slice.attached },
     );

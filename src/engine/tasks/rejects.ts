@@ -1,9 +1,9 @@
 import { MillraceError, messageOf, preview } from '../errors.js';
 import type { Stage } from '../graph/stages.js';
-import { labelOf, type NarrowStep, type StepOf } from '../graph/step.js';
+import { labelOf, type NarrowStep } from '../graph/step.js';
 import { confKey, type EngineSettings } from '../settings.js';
 import { toLine } from '../sinks/record-text.js';
-import type { MalformedRecord } from '../sources/source.js';
+import type { MalformedRecord, Source } from '../sources/source.js';
 import { recordError } from './step-error.js';
 import type { Reject, TaskResult } from './task.js';
 
@@ -13,15 +13,15 @@ const SOURCE_POSITION = -1;
 /** Applies the job's policy to the bad records of one task: fail, or count them and go on. */
 export class Rejects {
   constructor(
-    private readonly stage: Stage,
+    private readonly stage: Pick<Stage, 'countsFrom'>,
     private readonly settings: EngineSettings,
     private readonly result: TaskResult,
   ) {}
 
-  malformed(step: StepOf<'source'>, { where, reason, text }: MalformedRecord): void {
+  malformed(label: string, source: Source, { where, reason, text }: MalformedRecord): void {
     const { onMalformed, deadLetterDir } = this.settings;
-    if ((step.source.onMalformed ?? (deadLetterDir ? 'skip' : onMalformed)) === 'skip') {
-      this.keep(SOURCE_POSITION, { step: labelOf(step), where, reason, record: text });
+    if ((source.onMalformed ?? (deadLetterDir ? 'skip' : onMalformed)) === 'skip') {
+      this.keep(SOURCE_POSITION, { step: label, where, reason, record: text });
       return;
     }
     throw new MillraceError(

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { MillraceError } from '../../engine/errors.js';
 import { installedPath } from '../installation.js';
 
-export type BundleKind = 'module' | 'zip' | 'tar';
+export type BundleKind = 'module' | 'script' | 'zip' | 'tar';
 
 export function isInside(folder: string, path: string): boolean {
   const way = relative(folder, path);
@@ -13,6 +13,7 @@ export function isInside(folder: string, path: string): boolean {
 
 export function kindOf(name: string): BundleKind {
   if (/\.[cm]?[jt]s$/i.test(name)) return 'module';
+  if (/\.sql$/i.test(name)) return 'script';
   if (/\.zip$/i.test(name)) return 'zip';
   if (/\.(?:tgz|tar\.gz)$/i.test(name)) return 'tar';
   const fault = /\.(?:jar|py|r)$/i.test(name)
@@ -20,7 +21,7 @@ export function kindOf(name: string): BundleKind {
     : 'is not a bundle';
   throw new MillraceError(
     'UNSUPPORTED_BUNDLE',
-    `${name} ${fault}. Give a .ts, .js, .mjs or .cjs file, or a .zip or .tgz with a package.json.`,
+    `${name} ${fault}. Give a .ts, .js, .mjs, .cjs or .sql file, or a .zip or .tgz with a package.json.`,
   );
 }
 

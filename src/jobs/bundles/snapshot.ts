@@ -7,8 +7,10 @@ import { LocalStorage } from '../../engine/storage/local-storage.js';
 import { compile } from './compile.js';
 import { kindOf } from './locate.js';
 import { packageEntry } from './package-entry.js';
+import { readScript } from './script.js';
 
 const MODULE_NAME = 'job.mjs';
+const SCRIPT_NAME = 'job.sql';
 const ID_LENGTH = 32;
 
 /** A job's code as it was at submission, in a folder that nothing refers to yet. */
@@ -27,7 +29,8 @@ export interface SnapshotRequest {
 }
 
 export function bundleModulePath(snapshotDir: string): string {
-  return join(snapshotDir, MODULE_NAME);
+  const script = join(snapshotDir, SCRIPT_NAME);
+  return existsSync(script) ? script : join(snapshotDir, MODULE_NAME);
 }
 
 export function isSnapshotId(name: string): boolean {
@@ -43,6 +46,11 @@ export async function draftSnapshot(
   await mkdir(draftDir, { recursive: true });
   const dir = await realpath(draftDir);
   const hash = createHash('sha256');
+  if (kind === 'script') {
+    const script = Buffer.from(await readScript(path));
+    await new LocalStorage(dir).put(SCRIPT_NAME, script);
+    return { dir, id: hash.update(SCRIPT_NAME).update(script).digest('hex').slice(0, ID_LENGTH), notes: [] };
+  }
   let entry = path;
   if (kind !== 'module') {
     // A copy, so that what is unpacked is what was checked.

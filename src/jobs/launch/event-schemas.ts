@@ -26,11 +26,81 @@ const stageSchema = z
   })
   .meta({ id: 'StageProgress' });
 
+const offset = z
+  .object({ logOffset: count })
+  .nullable()
+  .describe('The newest batch that read from the source.');
+const rates = { numInputRows: count, inputRowsPerSecond: z.number(), processedRowsPerSecond: z.number() };
+
+function counts<Name extends string>(...names: Name[]): Record<Name, typeof count> {
+  return Object.fromEntries(names.map((name) => [name, count])) as Record<Name, typeof count>;
+}
+
+const queryProgressSchema = z
+  .object({
+    id: z.string(),
+    runId: z.string(),
+    name: z.string().nullable(),
+    timestamp: z.string(),
+    ...counts('batchId', 'batchDuration'),
+    ...rates,
+    durationMs: z.object(
+      counts(
+        'addBatch',
+        'commitOffsets',
+        'getBatch',
+        'latestOffset',
+        'queryPlanning',
+        'triggerExecution',
+        'walCommit',
+      ),
+    ),
+    eventTime: z
+      .object({ avg: z.string(), max: z.string(), min: z.string(), watermark: z.string() })
+      .partial(),
+    stateOperators: z.array(
+      z.object({
+        operatorName: z.string(),
+        ...counts(
+          'numRowsTotal',
+          'numRowsUpdated',
+          'allUpdatesTimeMs',
+          'numRowsRemoved',
+          'allRemovalsTimeMs',
+          'commitTimeMs',
+        ),
+        ...counts(
+          'memoryUsedBytes',
+          'numRowsDroppedByWatermark',
+          'numShufflePartitions',
+          'numStateStoreInstances',
+        ),
+      }),
+    ),
+    sources: z.array(
+      z.object({
+        description: z.string(),
+        startOffset: offset,
+        endOffset: offset,
+        latestOffset: offset,
+        ...rates,
+        metrics: z.object({ lagBytes: z.string().optional() }),
+      }),
+    ),
+    sink: z.object({ description: z.string(), numOutputRows: count }),
+  })
+  .meta({
+    id: 'StreamingQueryProgress',
+    description: "Only for a structured query. Its fields are Spark's.",
+  });
+
+const intervalMs = count.describe('Zero where batches run as soon as there is input.');
+
 export const batchProgressSchema = z
   .object({
     batchId: count,
     batchTimeMs: timeMs,
-    intervalMs: count,
+    intervalMs,
     inputRecords: count,
     malformedRecords: count,
     schedulingDelayMs: count.describe("From the batch's time to the start of its work."),
@@ -40,6 +110,7 @@ export const batchProgressSchema = z
     commitBytes: count,
     sources: z.array(sourceSchema),
     stages: z.array(stageSchema),
+    query: queryProgressSchema.optional(),
   })
   .meta({ id: 'MicroBatch' });
 
@@ -56,7 +127,7 @@ const stepSchema = z
 
 export const outlineSchema = z.object({
   startedAtMs: timeMs,
-  intervalMs: count,
+  intervalMs,
   steps: z.array(stepSchema).describe('Parents come first.'),
 });
 

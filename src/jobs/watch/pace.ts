@@ -51,18 +51,20 @@ export function paceOf(
 ): Pace | null {
   const meanMs = meanOf(batches, (batch) => batch.processingTimeMs);
   const slowestStage = slowestStageOf(batches);
-  const interval = formatDuration(intervalMs);
+  const against = intervalMs > 0 ? `, against an interval of ${formatDuration(intervalMs)}` : '';
   const activeMs = active ? nowMs - active.startTimeMs : 0;
   if (active && activeMs > Math.max(LEAST_STALL_MS, STALL_FACTOR * Math.max(intervalMs, meanMs))) {
-    const message = `Batch ${active.batchId} has run for ${formatDuration(activeMs)}, against an interval of ${interval}. It is in the stage ${active.stage}.`;
+    const message = `Batch ${active.batchId} has run for ${formatDuration(activeMs)}${against}. It is in the stage ${active.stage}.`;
     return { status: 'stalled', message, slowestStage };
   }
   const [first, last] = [batches[0], batches.at(-1)];
   if (!first || !last) return null;
   const lagBytes = lagBytesOf(last);
-  const isLate = last.totalDelayMs > intervalMs;
-  const isBehind = lagBytes > 0 || last.schedulingDelayMs > intervalMs || (isLate && meanMs > intervalMs);
-  const speed = `Batches take ${formatDuration(meanMs)}, against an interval of ${interval}.`;
+  // With no interval, a stream is behind only when it leaves input waiting.
+  const allowedMs = intervalMs || Number.POSITIVE_INFINITY;
+  const isLate = last.totalDelayMs > allowedMs;
+  const isBehind = lagBytes > 0 || last.schedulingDelayMs > allowedMs || (isLate && meanMs > intervalMs);
+  const speed = `Batches take ${formatDuration(meanMs)}${against}.`;
   if (!isBehind) return { status: 'keepingUp', message: speed, slowestStage };
 
   const isGaining =

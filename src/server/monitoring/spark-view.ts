@@ -26,8 +26,10 @@ function meanOf(values: number[]): number | undefined {
   return values.length > 0 ? values.reduce((sum, value) => sum + value) / values.length : undefined;
 }
 
-function rateOf(records: number, { intervalMs }: BatchProgress): number {
-  return (records * 1000) / intervalMs;
+function rateOf(records: number, { intervalMs, inputRecords, query }: BatchProgress): number {
+  return query
+    ? (query.inputRowsPerSecond * records) / Math.max(1, inputRecords)
+    : (records * 1000) / intervalMs;
 }
 
 export function statisticsOf(record: StreamRecord): z.infer<typeof statisticsReply> {

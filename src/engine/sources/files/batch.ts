@@ -4,6 +4,19 @@ import type { FileEntry, FileRange, FileSpan } from './checkpoint.js';
 /** A span ends with a record, so a slice is never full to the byte. */
 const FULL_SHARE = 0.95;
 
+/** One range, in which each file has as few spans as it can. Those of gzip stay apart, as each has bytes attached. */
+export function mergeRanges(ranges: FileRange[]): FileRange[] {
+  const spans: FileSpan[] = [];
+  for (const span of ranges.flat()) {
+    const last = spans.at(-1);
+    const follows =
+      last?.id === span.id && last.end === span.start && last.start < last.end && span.start < span.end;
+    if (follows && !span.gzip) spans[spans.length - 1] = { ...span, start: last.start };
+    else spans.push(span);
+  }
+  return [spans];
+}
+
 /** A plan in the making. Nothing in it takes effect unless the whole plan succeeds. */
 export class BatchDraft {
   readonly slices: Slice<FileRange>[] = [];
@@ -14,6 +27,8 @@ export class BatchDraft {
   readonly #sliceBytes: number;
   #leftBytes: number;
 
+  readonly #fileIds = new Set<string>();
+
   constructor(maxBytes: number, expectedBytes: number) {
     this.#leftBytes = Math.max(1, Math.floor(maxBytes));
     this.#sliceBytes = sliceBytesFor(Math.min(maxBytes, expectedBytes));
@@ -21,6 +36,10 @@ export class BatchDraft {
 
   get isFull(): boolean {
     return this.#leftBytes <= 0;
+  }
+
+  get fileCount(): number {
+    return this.#fileIds.size;
   }
 
   /** How large the next span should be. */
@@ -36,6 +55,7 @@ export class BatchDraft {
       last.bytes += bytes;
     } else this.slices.push({ range: [span], bytes });
     this.#leftBytes -= bytes;
+    this.#fileIds.add(span.id);
   }
 
   /** A slice is filled up from the next file, since only equal slices share out evenly among threads. */

@@ -46,6 +46,7 @@ function csvSyntax(delimiter: string, { names, padded }: Columns): Syntax<CsvRow
     return row;
   };
   return {
+    form: padded ? undefined : { kind: 'csv', delimiter, names },
     recordEnd(units, from) {
       const { isWhole, end } = scanner.recordAt(units, from);
       return isWhole ? end : undefined;

@@ -7,4 +7,6 @@ export interface Definition<Row = unknown> {
   readonly pattern: string;
   readonly format: Format<Row>;
   readonly options: FileOptions;
+  /** How many files one batch may read from. */
+  readonly maxFiles: number;
 }

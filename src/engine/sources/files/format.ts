@@ -1,4 +1,4 @@
-import type { RowCollector } from '../source.js';
+import type { BulkForm, RowCollector } from '../source.js';
 import type { Content } from './content.js';
 
 /** A kind of file, such as CSV. */
@@ -27,6 +27,8 @@ export interface Layout<Row> {
   readonly tentative?: boolean;
   /** What the job's log should say when the file is begun. */
   readonly remark?: string;
+  /** Set where a database can read the records from `dataStart` on as they are. */
+  readonly bulk?: { form: BulkForm; dataStart: number } | undefined;
   /** Where to go on after `offset`, which is in mid-record if the bytes before it were `skipped`. */
   resume(content: Content, offset: number, skipped: boolean): Promise<Resumption | undefined>;
   /** The end of about `wantBytes` of whole records, at least one; `start` if none is ready. */

@@ -1,5 +1,6 @@
 import { GIB } from '../../units.js';
 import type { Source } from '../source.js';
+import { mergeRanges } from './batch.js';
 import { binaryFormat } from './binary.js';
 import type { FileRange } from './checkpoint.js';
 import { csvFormat } from './csv.js';
@@ -22,17 +23,24 @@ import { jsonFormat, textFormat } from './text.js';
 
 export type { CsvFileOptions, FileOptions, TextFileOptions };
 
-function fileSource<Row>(path: string, format: Format<Row>, options: FileOptions): Source<Row, FileRange> {
-  const definition = { pattern: resolvePattern(path), format, options: { ...options } };
+/** It takes the options as checked. */
+export function fileSource<Row>(
+  path: string,
+  format: Format<Row>,
+  options: FileOptions,
+  maxFiles = Number.POSITIVE_INFINITY,
+): Source<Row, FileRange> {
+  const definition = { pattern: resolvePattern(path), format, options: { ...options }, maxFiles };
   return {
     signature: `${format.kind} files in ${definition.pattern}`,
     onMalformed: options.onMalformed,
     open: (context) => FileIntake.open(definition, context),
     read: (range, out, context) => new RangeReader(definition, out, context).read(range),
+    merge: mergeRanges,
   };
 }
 
-function encodingOf({ encoding }: TextFileOptions): Encoding | undefined {
+export function encodingOf({ encoding }: TextFileOptions): Encoding | undefined {
   return encoding === undefined ? undefined : encodingNamed(encoding);
 }
 
@@ -45,7 +53,11 @@ export function textFileSource(path: string, options: TextFileOptions = {}): Sou
 /** The values of the JSON Lines files in a folder. They are not checked against `Row`. */
 export function jsonFileSource<Row = unknown>(path: string, options: TextFileOptions = {}): Source<Row> {
   checkOptions('jsonFileStream', options, TEXT_RULES);
-  return fileSource(path, jsonFormat<Row>(encodingOf(options)), options);
+  return fileSource(
+    path,
+    jsonFormat<Row>(encodingOf(options), (value) => value),
+    options,
+  );
 }
 
 /** The rows of the CSV files in a folder, by column name. */

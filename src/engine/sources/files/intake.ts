@@ -109,9 +109,10 @@ export class FileIntake implements Intake<FileRange> {
       .sort(oldestFirst);
     const draft = new BatchDraft(maxBytes, this.#expectedBytes(files));
     const drained: WatchedFile[] = [];
+    const isFull = (): boolean => draft.isFull || draft.fileCount >= this.definition.maxFiles;
     let isWaiting = false;
     for (const [index, file] of files.entries()) {
-      if (draft.isFull) break;
+      if (isFull()) break;
       if (index % OPENS_PER_TURN === 0) await setImmediate();
       const outcome = await this.#visit(file, draft);
       if (outcome === 'drained') drained.push(file);
@@ -123,7 +124,7 @@ export class FileIntake implements Intake<FileRange> {
       // A file that is rewritten again and again must not keep a stop from ending.
       sizesAtStop?.delete(file.id);
     }
-    this.#lagBytes = draft.isFull ? this.#expectedBytes(files.filter(({ isDrained }) => !isDrained)) : 0;
+    this.#lagBytes = isFull() ? this.#expectedBytes(files.filter(({ isDrained }) => !isDrained)) : 0;
     return { slices: draft.slices, isWaiting };
   }
 

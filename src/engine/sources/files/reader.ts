@@ -1,21 +1,47 @@
 import { dirname } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { MIB } from '../../units.js';
-import type { ReadContext, RowCollector } from '../source.js';
+import type { BulkCollector, ReadContext, RowCollector } from '../source.js';
 import { continues, type FileRange, type FileSpan } from './checkpoint.js';
 import { type Content, endingWith, plainContent } from './content.js';
 import type { Definition } from './definition.js';
-import { type FileInfo, filesIn, isAccessDenied, OpenFile } from './disk.js';
-import { ShortRead } from './format.js';
+import { type FileInfo, filesIn, inspect, isAccessDenied, OpenFile } from './disk.js';
+import { type Layout, readExactly, ShortRead } from './format.js';
 import { Inflater } from './gzip.js';
 import { list } from './listing.js';
 
 /** Counting from the top for every slice would make skipping through a large file quadratic. */
 const SKIP_COUNTS_LINES_BYTES = 8 * MIB;
 const MAX_SEARCHES = 3;
+const COPY_BYTES = MIB;
 
 function openAmong(files: Map<string, FileInfo> | undefined, id: string): OpenFile | undefined {
   const found = files?.get(id);
   return found && OpenFile.open(found.path, id);
+}
+
+/** Gives nothing unless the file is the span's, and ends where it does. */
+function versionOf(path: string, { id, end }: FileSpan): string | undefined {
+  const found = inspect(path);
+  return typeof found === 'object' && found.id === id && found.size === end ? found.version : undefined;
+}
+
+async function handOver(
+  path: string,
+  span: FileSpan,
+  content: Content,
+  { form, dataStart }: NonNullable<Layout<unknown>['bulk']>,
+  out: BulkCollector,
+): Promise<void> {
+  const start = Math.max(span.start, dataStart);
+  if (start >= span.end) return;
+  const version = start === 0 && !span.gzip ? versionOf(path, span) : undefined;
+  if (version !== undefined && out.takeFile(form, path, () => versionOf(path, span) === version)) return;
+  const write = out.takeBytes(form, path);
+  for (let offset = start; offset < span.end; offset += COPY_BYTES) {
+    write(await readExactly(content, offset, Math.min(COPY_BYTES, span.end - offset)));
+    await setImmediate();
+  }
 }
 
 /** Reads one range, on any thread. Whatever is wrong with a file goes to the policy for malformed records. */
@@ -99,6 +125,10 @@ export class RangeReader<Row> {
     const { settings } = this.context;
     const layout = this.definition.format.layoutOf(sample, settings.maxLineBytes);
     if ('refusal' in layout) return this.#report(`${path}, line ${layout.line}`, layout.refusal, layout.text);
+    const { bulk, enter } = this.out;
+    if (layout.bulk && bulk?.accepts(layout.bulk.form))
+      return handOver(path, span, content, layout.bulk, bulk);
+    enter?.(path);
     const policy = this.definition.options.onMalformed ?? settings.onMalformed;
     const countsLinesFromTop = policy === 'fail' || span.start <= SKIP_COUNTS_LINES_BYTES;
     await layout.read(content, { path, start: span.start, end: span.end, countsLinesFromTop }, this.out);

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { confKey } from '../../settings.js';
 import { formatBytes, KIB } from '../../units.js';
-import type { RowCollector } from '../source.js';
+import type { BulkForm, RowCollector } from '../source.js';
 import type { Content } from './content.js';
-import { describeInvalid, type Encoding, excerpt } from './encoding.js';
+import { describeInvalid, type Encoding, excerpt, UTF8 } from './encoding.js';
 import { type Layout, type Resumption, readExactly, type SpanToRead } from './format.js';
 import { LineCounter, lastLineEnd, lineEndIn, nextLineEnd, wholeLineBytes } from './lines.js';
 
@@ -18,6 +18,7 @@ export interface Fault {
 
 /** How decoded text becomes rows. */
 export interface Syntax<Row> {
+  readonly form: BulkForm | undefined;
   /** Pushes the rows of some whole records, and returns those that are malformed. */
   parse(text: string, push: (row: Row) => void): Fault[];
   /** For records that can span lines: the index after the one at `from`, if `units` shows its end. */
@@ -33,6 +34,7 @@ export interface TextShape {
 
 /** Cuts and reads text whose records end at line ends. */
 export class TextLayout<Row> implements Layout<Row> {
+  readonly bulk: Layout<Row>['bulk'];
   readonly #encoding: Encoding;
   readonly #dataStart: number;
   /** Holds the longest line allowed and one unit of its end, so that no longer line is ever whole. */
@@ -42,6 +44,8 @@ export class TextLayout<Row> implements Layout<Row> {
     private readonly shape: TextShape,
     private readonly syntax: Syntax<Row>,
   ) {
+    this.bulk =
+      shape.encoding === UTF8 && syntax.form ? { form: syntax.form, dataStart: shape.dataStart } : undefined;
     this.#encoding = shape.encoding;
     this.#dataStart = shape.dataStart;
     this.#maxBlockBytes = this.#wholeUnits(shape.maxLineBytes) + shape.encoding.unitBytes;

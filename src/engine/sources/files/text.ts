@@ -44,6 +44,7 @@ export function readTextHead(sample: Buffer, maxLineBytes: number, chosen?: Enco
 }
 
 const LINES: Syntax<string> = {
+  form: { kind: 'text' },
   parse(text, push) {
     for (const line of splitLines(text)) push(line);
     return [];
@@ -60,7 +61,10 @@ export function textFormat(encoding?: Encoding): Format<string> {
   };
 }
 
-function parseJsonLines<Row>(text: string, push: (row: Row) => void): Fault[] {
+/** Makes a row of a line's value and its text. */
+export type JsonRow<Row> = (value: never, text: string) => Row;
+
+function parseJsonLines<Row>(text: string, push: (row: Row) => void, toRow: JsonRow<Row>): Fault[] {
   const faults: Fault[] = [];
   let lineIndex = -1;
   for (const line of splitLines(text)) {
@@ -68,15 +72,15 @@ function parseJsonLines<Row>(text: string, push: (row: Row) => void): Fault[] {
     // Trimming also drops the byte-order marks that joining files leaves behind.
     const json = line.trim();
     if (json === '') continue;
-    let row: Row;
+    let value: unknown;
     try {
-      row = JSON.parse(json);
+      value = JSON.parse(json);
     } catch (error) {
       const reason = `the line is not JSON (${messageOf(error)}). Write one whole JSON value on each line.`;
       faults.push({ lineIndex, reason, text: line });
       continue;
     }
-    push(row);
+    push(toRow(value as never, json));
   }
   return faults;
 }
@@ -93,13 +97,17 @@ function refuseJsonDocument({ units }: TextHead): Refusal | undefined {
   return undefined;
 }
 
-export function jsonFormat<Row>(encoding?: Encoding): Format<Row> {
+export function jsonFormat<Row>(encoding: Encoding | undefined, toRow: JsonRow<Row>): Format<Row> {
+  const syntax: Syntax<Row> = {
+    form: { kind: 'json' },
+    parse: (text, push) => parseJsonLines(text, push, toRow),
+  };
   return {
     kind: 'json',
     layoutOf(sample, maxLineBytes) {
       const head = readTextHead(sample, maxLineBytes, encoding);
       if ('refusal' in head) return head;
-      return refuseJsonDocument(head) ?? new TextLayout<Row>(head, { parse: parseJsonLines });
+      return refuseJsonDocument(head) ?? new TextLayout<Row>(head, syntax);
     },
   };
 }

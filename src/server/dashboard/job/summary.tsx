@@ -65,7 +65,7 @@ export function Facts({
     Records: stream && formatCount(totals.inputRecords),
     Malformed: totals.malformedRecords > 0 && formatCount(totals.malformedRecords),
     Batches: stream && formatCount(totals.batches),
-    Interval: stream && formatDuration(stream.intervalMs),
+    Interval: stream && (stream.intervalMs > 0 ? formatDuration(stream.intervalMs) : 'none'),
     Attempt: String(job.attempt),
     'Exit code': job.exitCode !== null && String(job.exitCode),
     Threads: String(resources.slots),

@@ -1,0 +1,44 @@
+import type { Connection } from '../database/database.js';
+import type { BatchTable } from './batch-table.js';
+
+export interface WatermarkSpec {
+  column: string;
+  delayMs: number;
+  /** An input that has had no row for this long no longer holds the query's watermark back. */
+  idleTimeoutMs: number | undefined;
+  /** A time further ahead of the batch's own does not move the watermark. */
+  maxFutureMs: number | undefined;
+}
+
+/** The event times of one batch at one watermark, in epoch milliseconds. */
+export interface SeenTimes {
+  count: number;
+  minMs: number;
+  maxMs: number;
+  meanMs: number;
+}
+
+/** Notes the event times that pass. It drops no row: only an operator with state does. */
+export class Watermark {
+  constructor(
+    private readonly connection: Connection,
+    readonly spec: WatermarkSpec,
+    private readonly table: BatchTable,
+    /** SQL for a row's event time, in microseconds. */
+    private readonly timeUs: string,
+  ) {}
+
+  async run(batchTimeMs: number): Promise<{ seen: SeenTimes | undefined; futureCount: number }> {
+    const { table, spec } = this;
+    if ((await table.fill(table.input)) === 0) return { seen: undefined, futureCount: 0 };
+    const isCredible =
+      spec.maxFutureMs === undefined ? 'true' : `us // 1000 <= ${batchTimeMs + spec.maxFutureMs}`;
+    const figures = ['count', 'min', 'max', 'avg'].map(
+      (name) => `${name}(us // 1000) FILTER (${isCredible})`,
+    );
+    const [[allCount, count, minMs, maxMs, meanMs]] = (await this.connection.rows(
+      `SELECT count(us), ${figures} FROM (SELECT ${this.timeUs} AS us FROM ${table.name})`,
+    )) as [[number, number, number, number, number]];
+    return { seen: count > 0 ? { count, minMs, maxMs, meanMs } : undefined, futureCount: allCount - count };
+  }
+}
