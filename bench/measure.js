@@ -33,20 +33,21 @@ export async function compare(variants, rounds = ROUNDS) {
   return Object.fromEntries(Object.keys(variants).map((name, at) => [name, medians(runs[at])]));
 }
 
-function resultIn(output, expectedWords) {
+function resultIn(output, expectedCount) {
   const result = JSON.parse(/^RESULT (.*)$/m.exec(output)?.[1] ?? '{}');
-  if (result.words !== expectedWords) throw new Error(`Expected ${expectedWords} words, but got:\n${output}`);
+  if (result.count !== expectedCount)
+    throw new Error(`Expected ${expectedCount} as the count, but got:\n${output}`);
   return result;
 }
 
-export async function runScript(args, expectedWords) {
-  return resultIn((await promisify(execFile)(process.execPath, args)).stdout, expectedWords);
+export async function runScript(args, expectedCount) {
+  return resultIn((await promisify(execFile)(process.execPath, args)).stdout, expectedCount);
 }
 
-export async function runJob(server, request, expectedWords) {
+export async function runJob(server, request, expectedCount) {
   const { id } = await server.submit(request);
   await server.ended(id, PATIENT);
-  return resultIn(await server.log(id), expectedWords);
+  return resultIn(await server.log(id), expectedCount);
 }
 
 /** One line of the report. `goal` is `['≤', 1.5]` or `['≥', 1.5]`, or missing for a figure that is only shown. */

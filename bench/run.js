@@ -6,9 +6,10 @@ import { spawnServer } from '../test/support/process-server.js';
 import { writeCorpus } from './corpus.js';
 import { commit, recovery, start } from './latency.js';
 import { polling } from './polling.js';
+import { adEvents, longQuery } from './structured.js';
 import { durability, memory, wordCount } from './throughput.js';
 
-const BENCHMARKS = { wordCount, memory, start, durability, commit, recovery, polling };
+const BENCHMARKS = { wordCount, memory, start, durability, commit, recovery, polling, adEvents, longQuery };
 const CORPUS_FILES = 8;
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

@@ -513,6 +513,8 @@ export interface components {
                  * @description Zero where batches run as soon as there is input.
                  */
                 intervalMs: number;
+                /** @description Set for a structured query, which runs no batch while it has no input. */
+                isStructured?: boolean;
                 /** @description Parents come first. */
                 steps: components["schemas"]["Step"][];
             } | null;

@@ -76,3 +76,39 @@ test('the thermostat averages over two seconds, every second', async () => {
   const { kitchen, cellar } = pairsIn(await server.log(id));
   expect([Math.abs(kitchen - 21) <= 1, Math.abs(cellar - 12) <= 1]).toEqual([true, true]);
 });
+
+test('page views are printed once their minute is over, and the open minute when the job is stopped', async () => {
+  const server = await openServer();
+  const { id } = await server.submit({
+    file: 'examples/page-views.ts',
+    className: 'PageViews',
+    args: [`${EXAMPLES}/events`],
+    numExecutors: 2,
+  });
+  const rowsIn = (log) =>
+    log
+      .match(/^\|2026.*/gm)
+      .map((line) => line.replace(/[| ]+/g, ' ').slice(12, -1))
+      .sort();
+  expect(rowsIn(await server.logged(id, '|2026'))).toEqual([
+    '10:00:00 /home 2',
+    '10:00:00 /prices 1',
+    '10:01:00 /prices 1',
+  ]);
+  expect(await server.stop(id)).toMatchObject({ state: 'killed', failure: null });
+  expect(rowsIn(await server.log(id)).at(-1)).toBe('10:05:00 /home 1');
+});
+
+test('page views in SQL can be queried', async () => {
+  const server = await openServer();
+  const { id } = await server.submit({ file: 'examples/page-views.sql', args: [`${EXAMPLES}/events`] });
+  await server.processed(id, 6);
+  expect(await server.call('POST', `/batches/${id}/sql`, { sql: 'FROM pages ORDER BY page' })).toMatchObject({
+    columns: ['page', 'views', 'users', 'last_seen'],
+    rows: [
+      ['/home', 4, 2, '2026-01-01T10:05:00.000Z'],
+      ['/prices', 2, 2, '2026-01-01T10:01:10.000Z'],
+    ],
+    batchId: 0,
+  });
+});

@@ -7,11 +7,12 @@ function compare(events, eventCount) {
   return { lost: eventCount - distinct.size, duplicated: events.length - distinct.size };
 }
 
-/** Reads as a consumer would: only the batches that have their `_SUCCESS`. */
+/** Reads as a consumer would: a query's files, and of a DStream's batches those that have their `_SUCCESS`. */
 function eventsInParts(dir) {
+  const filesOf = (path) =>
+    existsSync(join(path, '_SUCCESS')) ? readdirSync(path).map((name) => join(path, name)) : [];
   return readdirSync(dir)
-    .filter((batch) => existsSync(join(dir, batch, '_SUCCESS')))
-    .flatMap((batch) => readdirSync(join(dir, batch)).map((name) => join(dir, batch, name)))
+    .flatMap((name) => (name.endsWith('.txt') ? join(dir, name) : filesOf(join(dir, name))))
     .flatMap((path) => readFileSync(path, 'utf8').split('\n').filter(Boolean).map(Number));
 }
 

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { spawnServer } from '../support/process-server.js';
 import { seededRandom } from '../support/random.js';
 import { audit } from './audit.js';
-import { KEYS } from './jobs.js';
+import { KEYS, QUERY_COUNT } from './jobs.js';
 
 const JOBS_FILE = fileURLToPath(new URL('jobs.js', import.meta.url));
 const SERVER_SHARE = 0.2;
@@ -36,6 +36,14 @@ function kill(pid) {
   }
 }
 
+/** A stop reaches only the queries that the job has started by then. */
+async function hasAllQueries(server, id) {
+  const { stream, attempts } = await server.call('GET', `/batches/${id}/details`);
+  const isCurrent =
+    stream?.startedAtMs > Date.parse(attempts.at(-1).startedAt) && !attempts.at(-1).finishedAt;
+  return isCurrent && stream.steps.filter(({ kind }) => kind === 'output').length === QUERY_COUNT;
+}
+
 /** Sends SIGKILL `kills` times to the hosts and the server under load, and then audits every output. */
 export async function runChaos({ workDir, kills, seed }) {
   const random = seededRandom(seed);
@@ -61,7 +69,11 @@ export async function runChaos({ workDir, kills, seed }) {
         conf,
         args: [join(workDir, name), join(workDir, 'in')],
       });
-    const jobs = [await submit('fromFiles', 2), await submit('fromReceiver', 1)];
+    const jobs = [
+      await submit('fromFiles', 2),
+      await submit('fromReceiver', 1),
+      await submit('structured', 1),
+    ];
 
     const killed = { hosts: 0, servers: 0 };
     while (killed.hosts + killed.servers < kills) {
@@ -80,16 +92,17 @@ export async function runChaos({ workDir, kills, seed }) {
     const logs = [];
     for (const { id } of jobs) {
       const { totals } = await server.progress(id);
-      await server.whileAlive(
-        id,
-        async () => (await server.progress(id)).totals.batches > totals.batches + 1,
+      await server.whileAlive(id, async ({ name }) =>
+        name === 'structured'
+          ? hasAllQueries(server, id)
+          : (await server.progress(id)).totals.batches > totals.batches + 1,
       );
       const { failure } = await server.stop(id, '?drain=true&timeout=120s');
       if (failure) throw new Error(`Job ${id} did not drain: ${failure.message}`);
       logs.push(await server.log(id));
     }
     const acknowledged = Number([...logs[1].matchAll(/^acknowledged (\d+)$/gm)].at(-1)[1]);
-    const findings = [written, acknowledged].flatMap((events, at) =>
+    const findings = [written, acknowledged, written].flatMap((events, at) =>
       Object.entries(audit(join(workDir, jobs[at].name), events, KEYS)).map(([output, faults]) => ({
         job: jobs[at].name,
         output,

@@ -8,12 +8,12 @@ import { add, openContext, subtract } from '../support/stream.js';
 // or after anything that outlives the process. A crash freezes the process there, and a new one starts.
 
 const TICKS = 7;
-const FED_TICKS = 5;
+export const FED_TICKS = 5;
 const EVENTS_PER_FEED = 4;
 export const TOTAL_EVENTS = 2 * FED_TICKS * EVENTS_PER_FEED;
 
 const frozen = new Promise(() => undefined);
-const processes = {
+export const processes = {
   self: () => ({ machine: 'simulated', pid: 1, processStart: null }),
   statusOf: () => 'dead',
 };
@@ -51,7 +51,7 @@ class World {
 }
 
 /** One process, from its start to its end or its crash. */
-class Life {
+export class Life {
   isDead = false;
   crashed = new Promise((resolve) => {
     this.onCrash = resolve;
@@ -190,11 +190,12 @@ export async function simulate({
   isLogged = true,
   isDiskRough = false,
   sabotage = undefined,
+  LifeKind = Life,
 }) {
   const world = new World(seed);
   const options = { shouldCrash, isLogged, isDiskRough, sabotage, roughness: seededRandom(seed + 1) };
   for (let crashes = 0; ; crashes++) {
-    const life = new Life(world, options);
+    const life = new LifeKind(world, options);
     const isDone = await Promise.race([life.run(1 + (crashes % 3)), life.crashed]).catch((error) => {
       if (!sabotage) throw error;
       return true;

@@ -9,7 +9,7 @@ test('30 kills of hosts and the server lose and duplicate nothing, by an audit t
   const folder = scratch();
   const { killed, findings } = await runChaos({ workDir: folder.root, kills: 30, seed: 1 });
   expect(Math.min(killed.hosts, killed.servers, ...findings.map(({ events }) => events))).toBeGreaterThan(0);
-  expect(findings).toMatchObject(Array(8).fill({ lost: 0, duplicated: 0 }));
+  expect(findings).toMatchObject(Array(12).fill({ lost: 0, duplicated: 0 }));
 
   new Sqlite(folder.path('fromFiles/results.db'))
     .exec('UPDATE appended SET event = 1 WHERE event = 2; UPDATE totals SET count = count - 3 WHERE key = 0')

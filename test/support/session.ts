@@ -12,7 +12,13 @@ export function sessionOn(runtime) {
 }
 
 /** A session on a manual clock, so its queries look for input only when `processAllAvailable` asks. */
-export function openSession({ nowMs = 0, clock = new ManualClock(nowMs), conf = {}, ...options } = {}) {
+export function openSession({
+  nowMs = 0,
+  clock = new ManualClock(nowMs),
+  conf = {},
+  stopsAtEnd = true,
+  ...options
+} = {}) {
   const log = [];
   const progress = [];
   const spark = sessionOn(
@@ -24,9 +30,10 @@ export function openSession({ nowMs = 0, clock = new ManualClock(nowMs), conf = 
       ...options,
     }),
   );
-  onTestFinished(() =>
-    Promise.allSettled(spark.streams.active.map((query) => query.stop({ graceful: false }))),
-  );
+  if (stopsAtEnd)
+    onTestFinished(() =>
+      Promise.allSettled(spark.streams.active.map((query) => query.stop({ graceful: false }))),
+    );
   return { spark, clock, log, progress };
 }
 

@@ -5,7 +5,7 @@ import { getHeapStatistics } from 'node:v8';
 import { CheckpointFiles } from '../checkpoint/format.js';
 import { systemProcesses } from '../checkpoint/process-identity.js';
 import { type Clock, systemClock } from '../clock.js';
-import { type StreamOptions, startStream } from '../driver/stream.js';
+import { type Stream, type StreamOptions, startStream } from '../driver/stream.js';
 import { logToStderr } from '../log.js';
 import { type Conf, confKey, type EngineSettings, parseEngineSettings } from '../settings.js';
 import { ViewPublisher } from '../sql/view-folder.js';
@@ -15,6 +15,7 @@ import type { Storage } from '../storage/storage.js';
 import { Executor } from '../tasks/executor.js';
 import { laneRunner } from '../tasks/stage-runner.js';
 import type { StreamOutline } from './job.js';
+import { Outlines, progressAt } from './outlines.js';
 import type { DatabaseRoom, Runtime, StartedStream, StreamRequest } from './runtime.js';
 
 /** Each has a default that suits a plain script. */
@@ -55,7 +56,8 @@ export class DriverRuntime implements Runtime {
   readonly sharedValues = new Map<string, Uint8Array>();
   private readonly computing = new Map<string, Promise<Uint8Array>>();
   private readonly jobKey: string;
-  private hasStarted = false;
+  private readonly outlines = new Outlines();
+  private lastOpening: Promise<Stream> | undefined;
   private unnamedCount = 0;
 
   constructor(private readonly options: DriverOptions) {
@@ -80,11 +82,12 @@ export class DriverRuntime implements Runtime {
   }
 
   start(request: StreamRequest): StartedStream {
-    const { options, settings, clock, log, jobKey } = this;
+    const { options, settings, clock, log, jobKey, outlines } = this;
     const { dir, isKept } = this.nextCheckpoint(request);
     const { program, listeners } = request;
     const storage = options.storage ?? (dir === undefined ? new MemoryStorage() : new LocalStorage(dir));
-    const opening = startStream(program, {
+    let place = 0;
+    const streamOptions: StreamOptions = {
       listeners,
       settings,
       clock,
@@ -92,26 +95,31 @@ export class DriverRuntime implements Runtime {
       jobKey,
       files: new CheckpointFiles(storage),
       processes: options.processes ?? systemProcesses,
-      expectsCheckpoint: !this.hasStarted && Boolean(options.expectsCheckpoint),
+      expectsCheckpoint: !this.lastOpening && Boolean(options.expectsCheckpoint),
       heapBytes: options.heapBytes ?? getHeapStatistics().heap_size_limit,
       openRunner:
         options.openRunner ??
         (async (stages, files) => laneRunner([new Executor(stages, settings, files)], this)),
       onStarted: (steps) => {
         this.views?.publish({ checkpointDir: undefined, batchId: null });
-        const outline = { startedAtMs: clock.nowMs(), intervalMs: program.intervalMs, steps };
-        if (dir !== undefined) options.onCheckpointOpen?.(dir, outline);
+        place = outlines.add(steps);
+        const outline = { startedAtMs: clock.nowMs(), intervalMs: program.intervalMs, steps: outlines.steps };
+        if (dir !== undefined)
+          options.onCheckpointOpen?.(dir, program.graph ? outline : { ...outline, isStructured: true });
       },
       onStage: (batch) => options.onStage?.(batch),
       onProgress: (progress) => {
         this.views?.publish({ checkpointDir: dir, batchId: progress.batchId });
-        options.onProgress?.(progress);
+        options.onProgress?.(progressAt(place, progress));
       },
-    });
-    this.hasStarted = true;
+    };
+    // In turn, so that the first stream has a checkpoint whenever any other has.
+    const open = (): Promise<Stream> => startStream(program, streamOptions);
+    const opening = this.lastOpening?.then(open, open) ?? open();
+    this.lastOpening = opening;
     const stream: StartedStream = {
       started: opening.then(() => undefined),
-      ended: opening.then(({ ended }) => ended),
+      ended: opening.then(({ ended }) => ended).finally(() => outlines.remove(place)),
       stop({ graceful, drain = graceful && !isKept }) {
         opening.then(
           (opened) => opened.stop({ graceful, drain }),

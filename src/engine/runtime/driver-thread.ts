@@ -5,6 +5,7 @@ import { DriverRuntime } from './driver-runtime.js';
 import { loadMain } from './entry.js';
 import { databaseRoomOf, type JobEvent, type JobOutcome, type JobSpec, type StopRequest } from './job.js';
 import { JobLife } from './job-life.js';
+import { leaveLastWords } from './last-words.js';
 import { reportActiveBatch, reportingListener, reportUsage } from './pulse.js';
 import { setRuntime } from './runtime.js';
 import { unbufferOutput } from './thread-output.js';
@@ -57,6 +58,7 @@ export default async function runDriver({
   unbufferOutput(spec.mergesOutput);
   reportUsage('driver');
   const emit = (event: JobEvent): void => port.postMessage(event);
+  leaveLastWords((lastWords) => port.postMessage({ lastWords }));
   const life = new JobLife(systemClock);
   port.on('message', (request: StopRequest) => life.stop(request));
   const runMain = async (): Promise<void> => {

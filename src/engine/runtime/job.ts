@@ -51,6 +51,8 @@ export function databaseRoomOf({
 export interface StreamOutline {
   startedAtMs: number;
   intervalMs: number;
+  /** Whether it is a structured query, which runs no batch while it has no input. */
+  isStructured?: boolean;
   steps: OutlineStep[];
 }
 

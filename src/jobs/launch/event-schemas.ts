@@ -128,6 +128,10 @@ const stepSchema = z
 export const outlineSchema = z.object({
   startedAtMs: timeMs,
   intervalMs,
+  isStructured: z
+    .boolean()
+    .optional()
+    .describe('Set for a structured query, which runs no batch while it has no input.'),
   steps: z.array(stepSchema).describe('Parents come first.'),
 });
 

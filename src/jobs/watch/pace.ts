@@ -60,8 +60,8 @@ export function paceOf(
   const [first, last] = [batches[0], batches.at(-1)];
   if (!first || !last) return null;
   const lagBytes = lagBytesOf(last);
-  // With no interval, a stream is behind only when it leaves input waiting.
-  const allowedMs = intervalMs || Number.POSITIVE_INFINITY;
+  // A structured query is never due at a time, so it is behind only when it leaves input waiting.
+  const allowedMs = last.query ? Number.POSITIVE_INFINITY : intervalMs;
   const isLate = last.totalDelayMs > allowedMs;
   const isBehind = lagBytes > 0 || last.schedulingDelayMs > allowedMs || (isLate && meanMs > intervalMs);
   const speed = `Batches take ${formatDuration(meanMs)}${against}.`;

@@ -88,13 +88,24 @@ const QUEUE_METRICS: Metric<WatchedQueue>[] = [
   ],
 ];
 
+function stateTotal(
+  batch: WatchedJob['lastBatch'],
+  field: 'numRowsTotal' | 'numRowsDroppedByWatermark',
+): number | undefined {
+  return batch?.query?.stateOperators.reduce((sum, operator) => sum + operator[field], 0);
+}
+
 const JOB_METRICS: Metric<WatchedJob>[] = [
   ['job_phase', "Always 1, with the job's phase as a label.", ({ job }) => [[{ phase: job.phase }, 1]]],
   ['job_restarts_total', 'Attempts after the first.', ({ job }) => job.attempt - 1],
   ['job_batches_total', 'Committed micro-batches.', ({ totals }) => totals.batches],
   ['job_input_records_total', 'Records in committed micro-batches.', ({ totals }) => totals.inputRecords],
   ['job_malformed_records_total', 'Records that were set aside.', ({ totals }) => totals.malformedRecords],
-  ['job_batch_interval_seconds', "The stream's interval.", ({ outline }) => seconds(outline?.intervalMs)],
+  [
+    'job_batch_interval_seconds',
+    "A DStream's interval.",
+    ({ outline }) => (outline?.isStructured ? undefined : seconds(outline?.intervalMs)),
+  ],
   [
     'job_scheduling_delay_seconds',
     'How late the last batch began.',
@@ -119,6 +130,16 @@ const JOB_METRICS: Metric<WatchedJob>[] = [
     'job_source_lag_bytes',
     'Input that the last batch had to leave.',
     ({ lastBatch }) => lastBatch?.sources.map(({ id, lagBytes }) => [{ source: id }, lagBytes]),
+  ],
+  [
+    'job_state_rows',
+    "Rows of state after a structured query's last batch.",
+    ({ lastBatch }) => stateTotal(lastBatch, 'numRowsTotal'),
+  ],
+  [
+    'job_late_rows',
+    "Rows that a structured query's last batch dropped as late.",
+    ({ lastBatch }) => stateTotal(lastBatch, 'numRowsDroppedByWatermark'),
   ],
   [
     'job_receiver_active',

@@ -61,15 +61,15 @@ describe('JSON files', () => {
     ['7', /7 is not an object/],
   ])('%s fails the query, or is counted and kept', async (line, message) => {
     const start = (conf) => {
-      const session = openFolder(conf(scratch()));
+      const session = openFolder(conf);
       session.folder.write('a.json', `{"n": 1}\n${line}\n{"n": 3}\n`);
       return gather(session.spark.readStream.schema('n INT, list ARRAY<INT>').json(session.folder.root)).then(
         (run) => ({ ...run, ...session }),
       );
     };
-    await expect((await start(() => ({}))).next()).rejects.toThrow(message);
-    let kept;
-    const { next, progress } = await start((dir) => ({ 'millrace.deadLetter.dir': (kept = dir).root }));
+    await expect((await start({})).next()).rejects.toThrow(message);
+    const kept = scratch();
+    const { next, progress } = await start({ 'millrace.deadLetter.dir': kept.root });
     expect((await next()).map(({ n }) => n)).toEqual([1, 3]);
     expect(progress[0]).toMatchObject({ inputRecords: 2, malformedRecords: 1 });
     expect(JSON.parse(kept.read(kept.list()[0])).record).toBe(line);

@@ -2,6 +2,7 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ANY, type DuckDBConnection, DuckDBInstance, DuckDBScalarFunction, VARCHAR } from '@duckdb/node-api';
 import { MillraceError, messageOf, preview } from '../../errors.js';
+import { asNativeCall } from '../../runtime/last-words.js';
 import type { DatabaseRoom } from '../../runtime/runtime.js';
 import { formatBytes } from '../../units.js';
 import { jsonOf, plainText } from './from-js.js';
@@ -93,7 +94,9 @@ export class Connection {
   /** Gives the rows of the last statement. */
   async rows<Values extends unknown[] = unknown[]>(sql: string, parameters?: string[]): Promise<Values[]> {
     try {
-      return (await this.native.runAndReadAll(sql, parameters)).convertRows(toJsValue) as Values[];
+      return (await asNativeCall(() => this.native.runAndReadAll(sql, parameters))).convertRows(
+        toJsValue,
+      ) as Values[];
     } catch (error) {
       throw this.explain(error);
     }
@@ -106,7 +109,7 @@ export class Connection {
 
   /** Converts a few thousand rows at a time. */
   async forEachRow(sql: string, visit: (row: Row) => unknown): Promise<void> {
-    const result = await this.native.run(sql).catch((error: unknown) => {
+    const result = await asNativeCall(() => this.native.run(sql)).catch((error: unknown) => {
       throw this.explain(error);
     });
     const names = result.deduplicatedColumnNames();

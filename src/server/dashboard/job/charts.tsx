@@ -27,7 +27,13 @@ interface ChartSpec {
 const CHARTS: ChartSpec[] = [
   {
     title: 'Input rate',
-    lines: [{ label: 'Records', pick: ({ inputRecords, intervalMs }) => (inputRecords * 1000) / intervalMs }],
+    lines: [
+      {
+        label: 'Records',
+        pick: ({ inputRecords, intervalMs, query }) =>
+          query?.inputRowsPerSecond ?? (inputRecords * 1000) / intervalMs,
+      },
+    ],
     format: (rate) => `${formatCompact(rate)}/s`,
   },
   {
@@ -132,10 +138,32 @@ function Chart({ spec, batches }: { spec: ChartSpec; batches: MicroBatch[] }): J
   );
 }
 
+/** A query is never due at a time, so it has no delay to show. */
+const QUERY_CHARTS: ChartSpec[] = [
+  CHARTS[0] as ChartSpec,
+  {
+    title: 'State',
+    lines: [
+      {
+        label: 'Rows',
+        pick: ({ query }) =>
+          query?.stateOperators.reduce((sum, { numRowsTotal }) => sum + numRowsTotal, 0) ?? 0,
+      },
+    ],
+    format: formatCompact,
+  },
+  {
+    title: 'Processing time',
+    lines: [{ label: 'Time', pick: (batch) => batch.processingTimeMs }],
+    format: formatDuration,
+  },
+];
+
+/** The batches are those of one stream. */
 export function Charts({ batches }: { batches: MicroBatch[] }): JSX.Element {
   return (
     <div class="columns">
-      {CHARTS.map((spec) => (
+      {(batches[0]?.query ? QUERY_CHARTS : CHARTS).map((spec) => (
         <Chart key={spec.title} spec={spec} batches={batches} />
       ))}
     </div>

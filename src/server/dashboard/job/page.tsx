@@ -1,4 +1,5 @@
 import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
 import type { Schemas } from '../../../client.js';
 import { type Batch, client, type Details, dataOf, usePolled } from '../api.js';
 import { Badge, Notice, stateWordOf, useTitle } from '../parts.js';
@@ -6,6 +7,7 @@ import { Actions } from './actions.js';
 import { Charts } from './charts.js';
 import { type LiveJob, useLiveJob } from './live.js';
 import { Log } from './log.js';
+import { Queries } from './queries.js';
 import { SqlConsole } from './sql-console.js';
 import { Steps } from './steps.js';
 import { Facts, Verdict } from './summary.js';
@@ -25,7 +27,7 @@ async function load(id: number): Promise<{ details: Details; totals: Schemas['Ba
   return { details, totals };
 }
 
-function Job({ job, batches, lines }: LiveJob & { job: Batch }): JSX.Element {
+function Job({ job, batches: allBatches, lines }: LiveJob & { job: Batch }): JSX.Element {
   const title = job.name ?? `Job ${job.id}`;
   useTitle(`${title}: ${stateWordOf(job)}`);
   const { data, error } = usePolled(
@@ -34,6 +36,10 @@ function Job({ job, batches, lines }: LiveJob & { job: Batch }): JSX.Element {
     job.phase,
   );
   const details = data?.details;
+  const [chosenId, choose] = useState<string>();
+  const queryIds = allBatches.map(({ query }) => query?.id);
+  const shownId = chosenId && queryIds.includes(chosenId) ? chosenId : queryIds.toSorted()[0];
+  const batches = allBatches.filter(({ query }) => query?.id === shownId);
   const lastBatch = batches.at(-1);
   return (
     <>
@@ -55,8 +61,9 @@ function Job({ job, batches, lines }: LiveJob & { job: Batch }): JSX.Element {
       )}
       <Verdict job={job} details={details} />
       {data && <Facts job={job} {...data} />}
+      <Queries batches={allBatches} shownId={shownId} onChoose={choose} />
       {lastBatch && <Charts batches={batches} />}
-      {details?.stream && <Steps steps={details.stream.steps} batches={batches} pace={details.pace} />}
+      {details?.stream && <Steps steps={details.stream.steps} batches={allBatches} pace={details.pace} />}
       <div class="halves">
         <div>
           {lastBatch && <Sources batch={lastBatch} />}
