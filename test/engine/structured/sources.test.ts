@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { Receiver, Trigger } from 'millrace';
+import { functions, Receiver, Trigger } from 'millrace';
 import { describe, expect, test } from 'vitest';
 import { systemClock } from '../../../dist/engine/clock.js';
 import { scratch } from '../../support/scratch.js';
@@ -79,11 +79,12 @@ describe('JSON files', () => {
     const { spark, folder } = openFolder();
     folder.write('a.json', '{"n": 1, "at": "2026-01-01", "unused": "no number"}\n');
     const events = spark.readStream.schema('unused INT, n INT, at TIMESTAMP').json(folder.root);
-    const { next } = await gather(
-      events.withWatermark('at', '1 day').filter('n > 0').groupBy().count(),
-      'update',
-    );
-    expect((await next())[0]).toEqual({ count: 1 });
+    const joined = events
+      .withWatermark('at', '1 day')
+      .filter('n > 0')
+      .join(spark.createDataFrame([{ n: 1 }]), 'n');
+    const { next } = await gather(joined.groupBy('n', functions.window('at', '1 day')).count(), 'update');
+    expect((await next())[0]).toMatchObject({ count: 1 });
   });
 
   test('maxFilesPerTrigger spreads a backlog, and available-now ends after it', async () => {

@@ -1,6 +1,13 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ANY, type DuckDBConnection, DuckDBInstance, DuckDBScalarFunction, VARCHAR } from '@duckdb/node-api';
+import {
+  ANY,
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBMaterializedResult,
+  DuckDBScalarFunction,
+  VARCHAR,
+} from '@duckdb/node-api';
 import { MillraceError, messageOf, preview } from '../../errors.js';
 import { asNativeCall } from '../../runtime/last-words.js';
 import type { DatabaseRoom } from '../../runtime/runtime.js';
@@ -43,6 +50,10 @@ async function openShared({ threads, memoryBytes, scratchDir }: DatabaseRoom): P
   await connection.run(SET_UP);
   connection.closeSync();
   return { instance, dir, functions: new Set() };
+}
+
+function* rowsOf(result: DuckDBMaterializedResult): Generator<unknown[]> {
+  for (let at = 0; at < result.chunkCount; at++) yield* result.getChunk(at).convertRows(toJsValue);
 }
 
 /** The DuckDB of one session. It exists only while something is connected to it. */
@@ -93,13 +104,7 @@ export class Connection {
 
   /** Gives the rows of the last statement. */
   async rows<Values extends unknown[] = unknown[]>(sql: string, parameters?: string[]): Promise<Values[]> {
-    try {
-      return (await asNativeCall(() => this.native.runAndReadAll(sql, parameters))).convertRows(
-        toJsValue,
-      ) as Values[];
-    } catch (error) {
-      throw this.explain(error);
-    }
+    return [...rowsOf(await this.execute(sql, parameters))] as Values[];
   }
 
   /** Gives the first value, which for a statement that writes is the number of rows. */
@@ -109,15 +114,11 @@ export class Connection {
 
   /** Converts a few thousand rows at a time. */
   async forEachRow(sql: string, visit: (row: Row) => unknown): Promise<void> {
-    const result = await asNativeCall(() => this.native.run(sql)).catch((error: unknown) => {
-      throw this.explain(error);
-    });
+    const result = await this.execute(sql);
     const names = result.deduplicatedColumnNames();
-    for await (const chunk of result) {
-      for (const values of chunk.convertRows(toJsValue)) {
-        const pending = visit(Object.fromEntries(names.map((name, at) => [name, values[at]])));
-        if (pending instanceof Promise) await pending;
-      }
+    for (const values of rowsOf(result)) {
+      const pending = visit(Object.fromEntries(names.map((name, at) => [name, values[at]])));
+      if (pending instanceof Promise) await pending;
     }
   }
 
@@ -160,6 +161,12 @@ export class Connection {
   async close(): Promise<void> {
     this.native.closeSync();
     await this.release();
+  }
+
+  private execute(sql: string, parameters?: string[]): Promise<DuckDBMaterializedResult> {
+    return asNativeCall(() => this.native.run(sql, parameters)).catch((error: unknown) => {
+      throw this.explain(error);
+    });
   }
 
   private explain(error: unknown): Error {

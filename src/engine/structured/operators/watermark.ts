@@ -30,14 +30,13 @@ export class Watermark {
 
   async run(batchTimeMs: number): Promise<{ seen: SeenTimes | undefined; futureCount: number }> {
     const { table, spec } = this;
-    if ((await table.fill(table.input)) === 0) return { seen: undefined, futureCount: 0 };
+    await table.fillFromInput();
     const isCredible =
-      spec.maxFutureMs === undefined ? 'true' : `us // 1000 <= ${batchTimeMs + spec.maxFutureMs}`;
-    const figures = ['count', 'min', 'max', 'avg'].map(
-      (name) => `${name}(us // 1000) FILTER (${isCredible})`,
-    );
+      spec.maxFutureMs === undefined ? 'true' : `us <= ${(batchTimeMs + spec.maxFutureMs) * 1000}`;
+    const times = `SELECT us, CASE WHEN ${isCredible} THEN us END AS credible FROM (SELECT ${this.timeUs} AS us FROM ${table.name})`;
+    const figures = ['min', 'max', 'avg'].map((name) => `millrace_floor(${name}(credible), 1000) // 1000`);
     const [[allCount, count, minMs, maxMs, meanMs]] = (await this.connection.rows(
-      `SELECT count(us), ${figures} FROM (SELECT ${this.timeUs} AS us FROM ${table.name})`,
+      `SELECT count(us), count(credible), ${figures} FROM (${times})`,
     )) as [[number, number, number, number, number]];
     return { seen: count > 0 ? { count, minMs, maxMs, meanMs } : undefined, futureCount: allCount - count };
   }

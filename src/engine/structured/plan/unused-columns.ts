@@ -1,51 +1,36 @@
 import type { Connection } from '../database/database.js';
+import { explain, type PlanNode } from '../database/explain.js';
 import type { BatchTable } from '../operators/batch-table.js';
 
-interface PlanNode {
-  type: string;
-  children?: PlanNode[];
-  names?: string[];
-  column_indexes?: { index: number }[];
-  function_data?: { table?: string };
+/** A statement that each batch runs, and the table that it fills, if that is a `BatchTable`. */
+interface Read {
+  select: string;
+  filled?: BatchTable;
 }
 
-function flatten(node: PlanNode): PlanNode[] {
-  return [node, ...(node.children ?? []).flatMap(flatten)];
+function wordsIn({ extra_info = {} }: PlanNode): string[] {
+  return Object.values(extra_info).join().match(/\w+/g) ?? [];
 }
 
-/** The scans in DuckDB's plan for a query. Gives nothing where the plan cannot be had, or has skipped a part. */
-async function scansOf(connection: Connection, select: string): Promise<PlanNode[] | undefined> {
-  const json = await connection.run<string>('SELECT json_serialize_plan($1::VARCHAR, optimize := true)', [
-    select,
-  ]);
-  const nodes = (JSON.parse(json).plans as PlanNode[] | undefined)?.flatMap(flatten);
-  return nodes?.some(({ type }) => type === 'LOGICAL_EMPTY_RESULT')
-    ? undefined
-    : nodes?.filter(({ type }) => type === 'LOGICAL_GET');
-}
-
-/** Narrows each table, from the last to the first, to the columns that are read from it. In doubt all are kept. */
+/** Narrows each table, from the last to the first, to the columns that DuckDB's scans of it name. In doubt they are kept. */
 export async function dropUnusedColumns(
   connection: Connection,
   consumed: string[],
   tables: BatchTable[],
 ): Promise<void> {
-  const scans: PlanNode[] = [];
-  let selects = consumed.map((name) => `FROM ${name}`);
+  const scans: { node: PlanNode; alone: BatchTable | undefined }[] = [];
+  let reads: Read[] = consumed.map((name) => ({ select: `FROM ${name}` }));
   for (const table of tables.toReversed()) {
-    for (const select of selects) {
-      const found = await scansOf(connection, select);
-      if (!found) return;
-      scans.push(...found);
+    for (const { select, filled } of reads) {
+      const leaves = (await explain(connection, select)).filter(({ children }) => children.length === 0);
+      // A part that the plan skips now may be run another time.
+      if (leaves.some(({ name }) => name?.trim() === 'EMPTY_RESULT')) return;
+      scans.push(...leaves.map((node) => ({ node, alone: leaves.length === 1 ? filled : undefined })));
     }
-    const own = scans.filter((scan) => scan.function_data?.table === table.name);
-    await table.narrowTo(
-      new Set(
-        own.flatMap(({ names = [], column_indexes = [] }) =>
-          column_indexes.flatMap(({ index }) => names[index] ?? []),
-        ),
-      ),
-    );
-    selects = table.input === undefined ? [] : [table.selectFrom(table.input)];
+    const own = scans.filter(({ node }) => node.extra_info?.Table?.split('.').at(-1) === table.stored);
+    const words = new Set(own.flatMap(({ node }) => wordsIn(node)));
+    await table.narrowTo((name) => words.has(name) || /\W/.test(name));
+    table.onlyReader = own.length === 1 ? own[0]?.alone : undefined;
+    reads = table.input === undefined ? [] : [{ select: table.selectFrom(table.input), filled: table }];
   }
 }

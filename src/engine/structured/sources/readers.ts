@@ -1,4 +1,5 @@
 import type { BulkForm } from '../../sources/source.js';
+import { MIB } from '../../units.js';
 import { type Field, typeInJson, typeSql } from '../language/data-types.js';
 import { isSameName, quoteName, quoteText } from '../language/tokens.js';
 import type { Piece } from './spool.js';
@@ -7,6 +8,8 @@ import type { Piece } from './spool.js';
 
 const AS_THEY_ARE = "compression = 'uncompressed', hive_partitioning = false";
 const STRICT_CSV = `${AS_THEY_ARE}, auto_detect = false, header = false, strict_mode = true`;
+/** Sizes DuckDB's buffers. A longer line is an error, and so is read record by record. */
+const USUAL_LINE_BYTES = MIB;
 /** Splits no line. One that holds it all the same is an error, and so is read record by record. */
 const NO_DELIMITER = '\u0001\u0002\u0003';
 
@@ -38,7 +41,7 @@ function selectAlike(pieces: Piece[], fields: Field[]): string {
   switch (form.kind) {
     case 'json': {
       const columns = fields.map(({ name, type }) => `${quoteText(name)}: ${quoteText(typeInJson(type))}`);
-      return `SELECT ${casts(fields, ({ name }) => quoteName(name))} FROM read_json(${paths}, ${AS_THEY_ARE}, format = 'newline_delimited', records = true, columns = {${columns}})`;
+      return `SELECT ${casts(fields, ({ name }) => quoteName(name))} FROM read_json(${paths}, ${AS_THEY_ARE}, format = 'newline_delimited', records = true, maximum_object_size = ${USUAL_LINE_BYTES}, columns = {${columns}})`;
     }
     case 'csv':
       return selectCsv(paths, form, fields);

@@ -63,7 +63,9 @@ export class SourceTable {
     const pieces = spool.finish();
     if (!isClean) return undefined;
     try {
-      const count = await this.fill(selectBulk(pieces, this.fields));
+      const selects = selectBulk(pieces, this.fields);
+      const isPlainScan = selects.length === 1 && pieces[0]?.form.kind === 'json';
+      const count = await (isPlainScan ? this.table.fillFromScan(`(${selects})`) : this.fill(selects));
       return pieces.every((piece) => piece.isUnchanged()) ? count : undefined;
     } catch (error) {
       if (errorCode(error) === 'OUT_OF_MEMORY') throw error;
