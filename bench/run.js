@@ -6,10 +6,21 @@ import { spawnServer } from '../test/support/process-server.js';
 import { writeCorpus } from './corpus.js';
 import { commit, recovery, start } from './latency.js';
 import { polling } from './polling.js';
-import { adEvents, longQuery } from './structured.js';
+import { adEvents, longQuery, queryState } from './structured.js';
 import { durability, memory, wordCount } from './throughput.js';
 
-const BENCHMARKS = { wordCount, memory, start, durability, commit, recovery, polling, adEvents, longQuery };
+const BENCHMARKS = {
+  wordCount,
+  memory,
+  start,
+  durability,
+  commit,
+  recovery,
+  polling,
+  adEvents,
+  longQuery,
+  queryState,
+};
 const CORPUS_FILES = 8;
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

@@ -68,6 +68,20 @@ export async function adEvents({ server, workDir }) {
   ];
 }
 
+export async function queryState({ server }) {
+  const run = (keyCount) => () =>
+    runJob(server, { file: jobPath('query-state'), args: [keyCount] }, keyCount);
+  const { small, large } = await compare({ small: run(100_000), large: run(1_000_000) }, 3);
+  return [
+    row(
+      "A query's batch that changes 1,000 groups: 1 M stored, against 100 k",
+      large.batchMs,
+      small.batchMs,
+      'ms',
+    ),
+  ];
+}
+
 export async function longQuery({ server, workDir }) {
   const dir = join(workDir, 'ad-batches');
   const views = writeAdEvents(dir, { fileCount: 1000, eventsPerFile: 2000, eventsPerSecond: 1000 });

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, readdirSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { extract } from 'tar';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { CLI } from './support/process-server.js';
 import { scratch } from './support/scratch.js';
 import { openServer } from './support/server.js';
@@ -76,3 +76,60 @@ describe.each(readdirSync(FIXTURES).filter((name) => name.endsWith('.tgz')))('%s
     await expectStreamToGoOn(server, id);
   });
 });
+
+test.each(readdirSync(`${FIXTURES}queries`).filter((name) => name.endsWith('.tgz')))(
+  'the queries of %s go on from their state',
+  async (name) => {
+    const folder = scratch();
+    extract({ file: `${FIXTURES}queries/${name}`, cwd: folder.root, sync: true });
+    const inputRoot = '/tmp/millrace-query-fixture';
+    mkdirSync(`${inputRoot}/in`, { recursive: true });
+    onTestFinished(() => rmSync(inputRoot, { recursive: true }));
+    const events = [
+      [602, 'a', 2],
+      [603, 'a', 4],
+      [1, 'late', 0],
+      [9000, 'end', 0],
+    ];
+    const lines = events.map(
+      ([second, key, n]) => `${JSON.stringify({ ts: new Date(second * 1000), key, n })}\n`,
+    );
+    writeFileSync(`${inputRoot}/in/later.json`, lines.join(''));
+    const server = await openServer({ retention: '36500d' }, { folder });
+    const rowsOf = async (sql) => (await server.call('POST', '/batches/queries/sql', { sql })).rows;
+    await server.processed(0, 2 * (3002 + events.length));
+    await server.whileAlive(0, async () => (await rowsOf("FROM closed WHERE kind = 'window'")).length > 0);
+    expect(await rowsOf('SELECT count(*) FROM totals')).toEqual([[3003]]);
+    expect(await rowsOf("FROM totals WHERE key = 'a'")).toEqual([
+      [
+        'a',
+        4,
+        3,
+        3,
+        3,
+        9,
+        String(9n << 70n),
+        2.25,
+        1,
+        '1970-01-01T00:10:03.000Z',
+        true,
+        7,
+        expect.closeTo(19 / 12),
+        4,
+        1,
+        4,
+        [1, 2, 2, 4],
+        [1, 2, 4],
+      ],
+    ]);
+    expect((await rowsOf('FROM closed ORDER BY ALL')).map(String)).toEqual([
+      'distinct,3003',
+      'pair,12',
+      'pair,24',
+      'pair,24',
+      'pair,40',
+      'session,4',
+      'window,4',
+    ]);
+  },
+);

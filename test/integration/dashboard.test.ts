@@ -43,6 +43,32 @@ async function tabTo(page, target) {
   throw new Error(`The Tab key never reaches ${target}.`);
 }
 
+test('structured queries show their watermark, state and late rows, and one is chosen for the charts', async () => {
+  const server = await openServer();
+  const { id } = await server.post(`import { functions, SparkSession } from 'millrace';
+    export async function main() {
+      const seconds = SparkSession.builder().getOrCreate().readStream.schema('n INT').queue([[100], [100], [1, 2]]);
+      const times = seconds.selectExpr('timestamp_seconds(n) AS ts').withWatermark('ts', '0 seconds');
+      await times.groupBy(functions.window('ts', '1 second')).count().writeStream.queryName('windows').foreach(() => {}).start();
+      await times.writeStream.queryName(${JSON.stringify(MARKUP)}).foreach(() => {}).start();
+    }`);
+  await server.processed(id, 8);
+  const { page, faults } = await visit(`${server.url}/ui/batch/${id}`, { timezoneId: 'UTC' });
+  const cells = page.getByRole('row', { name: 'windows' }).getByRole('cell');
+  await cells.first().waitFor();
+  expect((await cells.allTextContents()).slice(-4)).toEqual([
+    '1970-01-01 00:01:40',
+    '1',
+    expect.any(String),
+    '2',
+  ]);
+  await page.getByRole('radio', { name: 'windows' }).check();
+  await page.getByRole('region', { name: 'State', exact: true }).getByText('peak 1').waitFor();
+  await page.getByRole('radio', { name: MARKUP }).check();
+  await page.getByRole('region', { name: 'State', exact: true }).getByText('peak 0').waitFor();
+  expect(faults).toEqual([]);
+});
+
 test('by keyboard alone, behind a token and a base path, a job is submitted, watched, restarted and stopped', async () => {
   const server = await openServer(
     { basePath: '/livy', requireRequestedBy: true },

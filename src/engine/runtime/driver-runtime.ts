@@ -147,8 +147,6 @@ export class DriverRuntime implements Runtime {
 }
 
 function folderNameOf(name: string): string {
-  return Array.from(Buffer.from(name.toLowerCase()), (byte) => {
-    const character = String.fromCharCode(byte);
-    return /[\w-]/.test(character) ? character : `%${byte.toString(16).padStart(2, '0')}`;
-  }).join('');
+  const encode = (sign: string): string => `%${sign.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  return name.toLowerCase().replace(/(?![\w-])\p{ASCII}/gu, encode);
 }

@@ -155,3 +155,12 @@ test('large state survives restarts whole, while a commit follows what changed a
   expect(steps[1].entries).toBe(20_000);
   expect(steps[1].storedBytes).toBeLessThan(3 * wholeBytes);
 });
+
+test('awaitAnyTermination also waits for a query that starts later', async () => {
+  const { spark } = openSession();
+  const start = () => gather(spark.readStream.format('rate').load());
+  await start();
+  const ended = spark.streams.awaitAnyTermination();
+  await (await start()).query.stop();
+  expect(await ended).toBe(true);
+});

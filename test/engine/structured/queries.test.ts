@@ -152,11 +152,45 @@ describe('SQL', () => {
       'SELECT max(9007199254740993), sum(v * 1e0), sum(v * 0.25) FROM events',
       [[9007199254740993n, 17, '4.25']],
     ],
+    [
+      "SELECT key, count(*) FROM events GROUP BY key HAVING key IN (SELECT key FROM (SELECT 'b' AS key))",
+      [['b', 1]],
+    ],
+    ['SELECT key FROM events GROUP BY key HAVING count(*) > ALL (SELECT count(*) FROM range(2))', [['a']]],
+    ["SELECT count(key), count(s.key) FROM (SELECT 'a' AS key) s RIGHT JOIN events USING (key)", [[4, 3]]],
+    ['SELECT sum(v) AS a1, count(*) AS a2 FROM events GROUP BY key HAVING a1 > 5', [[17, 3]]],
+    ['SELECT v, list_transform(collect_set(v), v -> v + 1) FROM events WHERE v = 7 GROUP BY v', [[7, [8]]]],
+    [
+      "SELECT window(ts, '3 seconds') AS w, count(*) FROM events GROUP BY w ORDER BY w.start LIMIT 1",
+      [[{}, 2]],
+    ],
+    ['SELECT max(CAST(ts AS LONG)), unix_seconds(max(CAST(v AS TIMESTAMP))) FROM events', [[4, 7]]],
+    ['SELECT count(*) FROM (SELECT DISTINCT key, epoch_us(ts) FROM timed)', [[4]]],
+    [
+      'SELECT count(*) FROM (SELECT DISTINCT ON (a.ts) a.ts AS t, b.ts FROM events a JOIN events b USING (key) WHERE b.v = 7)',
+      [[3]],
+    ],
+    ["SELECT count(*) FROM events a JOIN events b ON a.key = b.key AND a.key IN (SELECT 'a')", [[9]]],
+    [
+      'SELECT key, count(*) FROM events a JOIN events b USING (key) JOIN events c USING (key) GROUP BY key',
+      [
+        ['a', 27],
+        ['b', 1],
+      ],
+    ],
+    [
+      "SELECT key, count(s.key) FROM events a LEFT JOIN (SELECT 'a' AS key) s USING (key) JOIN events b USING (key) GROUP BY key",
+      [
+        ['a', 9],
+        ['b', 0],
+      ],
+    ],
   ])('%s', async (query, expected) => {
-    const { add } = await openEvents().run(query, 'complete');
+    const { add, batches } = await openEvents().run(query, 'complete');
     await add([1, 'a', 5], [2, 'b', null]);
     await add([3, 'a', 7]);
-    const rows = await add([4, 'a', 5]);
+    await add([4, 'a', 5]);
+    const rows = sorted(batches.at(-1).rows.map(Object.values));
     expect(rows.map(String)).toEqual(expected.map(String));
   });
 
@@ -217,6 +251,35 @@ describe('DataFrames', () => {
       [1, 'Ada'],
       [2, null],
     ]);
+  });
+
+  test('a column keeps its qualifiers for as long as it is that column', async () => {
+    const { spark } = openEvents();
+    const a = spark.createDataFrame([
+      { key: 'x', v: 1 },
+      { key: 'x', v: 7 },
+    ]);
+    const big = a.filter('v > 5');
+    const pairs = a.join(big, 'key').withColumn('z', lit(1));
+    expect(
+      await pairs.select(a.col('v').alias('a'), big.col('v').alias('big')).orderBy('a').collect(),
+    ).toEqual([
+      { a: 1, big: 7 },
+      { a: 7, big: 7 },
+    ]);
+    expect(await pairs.drop('v').take(1)).toEqual([{ key: 'x', z: 1 }]);
+    const aliased = a
+      .alias('l')
+      .join(big.alias('r'), expr('l.v = r.v'))
+      .select('l.key', 'r.*')
+      .drop(col('r.key'));
+    expect(await aliased.groupBy('l.key').sum('v').collect()).toEqual([{ key: 'x', 'sum(v)': 7 }]);
+    await expect(pairs.selectExpr('v + 1').collect()).rejects.toThrow(
+      'Both sides of a join have a column "v"',
+    );
+    await expect(a.withColumn('v', lit(0)).filter(a.col('v').gt(6)).collect()).rejects.toThrow(
+      'not there, or not any more',
+    );
   });
 
   test('text stays text in names and values', async () => {
@@ -307,6 +370,23 @@ test.each([
   ['SELECT median(v) FROM events', 'complete', 'median() would need all rows'],
   ['SELECT key, count(*), median(v) FROM events GROUP BY key', 'update', 'median() would need all rows'],
   ['SELECT key, median(length(key)) FROM events GROUP BY key', 'complete', 'median() would need all rows'],
+  ['SELECT median(v), count(*) FROM events GROUP BY ALL', 'complete', 'median() would need all rows'],
+  ['SELECT unnest(quantile_cont(v, [0.5])) FROM events', 'append', 'quantile_cont() would need all rows'],
+  [
+    "SELECT count(*) FROM (SELECT ts FROM timed GROUP BY window(ts, '1 minute'), ts) GROUP BY window(ts, '1 second')",
+    'append',
+    'nothing says when',
+  ],
+  [
+    'SELECT key FROM events e GROUP BY key HAVING EXISTS (SELECT 1 WHERE e.key IS NULL)',
+    'update',
+    'refers to the groups',
+  ],
+  [
+    'SELECT DISTINCT ON (a.v) b.v FROM events a JOIN events b USING (key)',
+    'append',
+    'a key that is not selected',
+  ],
   ['SELECT geomean(v) FROM events', 'update', 'geomean() would need all rows'],
   ['SELECT sum(DISTINCT v) FROM events', 'update', 'sum() with DISTINCT'],
   ['SELECT list(v ORDER BY ts) FROM events', 'update', 'list() with ORDER BY'],

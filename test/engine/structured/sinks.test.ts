@@ -66,6 +66,17 @@ describe('the memory sink', () => {
     expect(log.join()).toContain('keeps only 2 rows');
   });
 
+  test('is live under a DataFrame that was made before', async () => {
+    const { spark } = openSession();
+    const queue = [];
+    const query = await streamOf(spark, queue).writeStream.format('memory').queryName('live').start();
+    const table = spark.table('live');
+    expect(await table.isEmpty()).toBe(true);
+    queue.push(BATCHES[0]);
+    await query.processAllAvailable();
+    expect(await table.count()).toBe(2);
+  });
+
   test('in complete mode has its rows back as soon as it is restarted', async () => {
     const storage = new MemoryStorage();
     for (const _run of [1, 2]) {

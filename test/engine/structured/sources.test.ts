@@ -87,6 +87,16 @@ describe('JSON files', () => {
     expect((await next())[0]).toMatchObject({ count: 1 });
   });
 
+  test('and neither is any column, where rows are only counted', async () => {
+    const { spark, folder } = openFolder();
+    folder.write('a.json', '{"temp": "no number"}\n{"temp": {}}\n');
+    const { next } = await gather(
+      spark.readStream.schema('temp INT').json(folder.root).groupBy().count(),
+      'complete',
+    );
+    expect(await next()).toEqual([{ count: 2 }]);
+  });
+
   test('maxFilesPerTrigger spreads a backlog, and available-now ends after it', async () => {
     const { spark, folder } = openFolder();
     for (const n of [1, 2, 3]) folder.write(`${n}.json`, `{"n": ${n}}\n`);

@@ -9,7 +9,7 @@ import { showTable } from '../sinks/console.js';
 import { Column, type ColumnOrName, col } from './column.js';
 import { expr } from './functions.js';
 import { GroupedData } from './grouped-data.js';
-import { listed, Selection } from './selection.js';
+import { FRAME_QUALIFIER, Selection } from './selection.js';
 import type { SessionCore } from './session-core.js';
 import { DataStreamWriter } from './stream-writer.js';
 
@@ -40,7 +40,7 @@ let frameCount = 0;
 /** A table or a stream, as a recipe. Nothing is read or checked until a query starts or an action runs. */
 export class DataFrame {
   readonly #core: SessionCore;
-  readonly #qualifier = `millrace_frame_${++frameCount}`;
+  readonly #qualifier = `${FRAME_QUALIFIER}${++frameCount}`;
   readonly #select: (planner: Planner) => Promise<Selection>;
 
   private constructor(core: SessionCore, select: (planner: Planner) => Promise<Selection>) {
@@ -100,9 +100,9 @@ export class DataFrame {
     if (!(column instanceof Column))
       throw invalidArgument('withColumn', column, "a column, such as expr('a + b') or lit(1)");
     return this.#then((rows) => {
-      const added = { name, sql: rows.sqlOf(column) };
+      const added = { name, sql: rows.sqlOf(column), qualifiers: [] };
       const items = rows.items.map((item) => (isSameName(item.name, name) ? added : item));
-      return rows.select((items.includes(added) ? items : [...items, added]).map(listed));
+      return rows.select(items.includes(added) ? items : [...items, added]);
     });
   }
 
@@ -110,7 +110,9 @@ export class DataFrame {
     for (const each of [name, newName]) checkText('withColumnRenamed', each, 'two names');
     return this.#then((rows) =>
       rows.select(
-        rows.items.map((item) => listed(isSameName(item.name, name) ? { ...item, name: newName } : item)),
+        rows.items.map((item) =>
+          isSameName(item.name, name) ? { ...item, name: newName, qualifiers: [] } : item,
+        ),
       ),
     );
   }
@@ -118,11 +120,8 @@ export class DataFrame {
   drop(...columns: Columns): DataFrame {
     const dropped = columns.flat().map(col);
     return this.#then((rows) => {
-      const spellings = dropped.map((column) => rows.sqlOf(column).toLowerCase());
-      const kept = rows.items.filter(
-        ({ sql, name }) => ![sql, quoteName(name)].some((each) => spellings.includes(each.toLowerCase())),
-      );
-      return rows.select(kept.map(listed));
+      const gone = dropped.flatMap((column) => rows.referredTo(column));
+      return rows.select(rows.items.filter((item) => !gone.includes(item)));
     });
   }
 
@@ -192,7 +191,7 @@ export class DataFrame {
   orderBy(...columns: Columns): DataFrame {
     const keys = columns.flat().map((each) => (col(each).order ? col(each) : col(each).asc()));
     return this.#then((rows) =>
-      rows.selectAll({ tail: `ORDER BY ${keys.map((key) => `${rows.sqlOf(key)} ${key.order}`)}` }),
+      rows.select(rows.items, { tail: `ORDER BY ${keys.map((key) => `${rows.sqlOf(key)} ${key.order}`)}` }),
     );
   }
 
@@ -202,7 +201,7 @@ export class DataFrame {
 
   limit(count: number): DataFrame {
     const tail = `LIMIT ${checkCount('limit', count, 0)}`;
-    return this.#then((rows) => rows.selectAll({ tail }));
+    return this.#then((rows) => rows.select(rows.items, { tail }));
   }
 
   /** Names it for `spark.sql`. To let others query a stream, write it to the memory sink. */
@@ -239,6 +238,10 @@ export class DataFrame {
     return this.#core.read(this.#planRelation, ({ connection, name }) =>
       connection.run(`SELECT count(*) FROM ${name}`),
     );
+  }
+
+  async isEmpty(): Promise<boolean> {
+    return (await this.limit(1).count()) === 0;
   }
 
   show(numRows = 20, truncate = true): Promise<void> {

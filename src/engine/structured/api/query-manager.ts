@@ -17,6 +17,8 @@ export class StreamingQueryManager {
   readonly #listeners: Listeners<StreamingQueryListener>;
   /** With those that have ended since the last reset. */
   #queries: StreamingQuery[] = [];
+  #waiters: ((ended: Promise<void>) => void)[] = [];
+  #isAwaited = false;
 
   /** @internal */
   constructor(runtime: Runtime) {
@@ -50,9 +52,11 @@ export class StreamingQueryManager {
         'awaitAnyTermination() would wait for ever. Start a query first.',
       );
     for (const query of this.#queries) query.isAwaited = true;
-    const failed = this.#queries.filter((query) => query.exception());
-    const ends = (failed.length > 0 ? failed : this.#queries).map(({ stream }) => stream.ended);
-    return awaitEnd('awaitAnyTermination', this.#runtime.clock, Promise.race(ends), timeout);
+    this.#isAwaited = true;
+    const ended =
+      this.#queries.find((query) => query.exception()) ?? this.#queries.find((query) => !query.isActive);
+    const end = ended?.stream.ended ?? new Promise((resolve) => this.#waiters.push(resolve));
+    return awaitEnd('awaitAnyTermination', this.#runtime.clock, end, timeout);
   }
 
   /** Makes `awaitAnyTermination` forget the queries that have ended. */
@@ -74,6 +78,11 @@ export class StreamingQueryManager {
       this.#queries = this.#queries.filter((other) => other !== query);
       throw error;
     });
+    query.isAwaited = this.#isAwaited;
+    const wake = (): void => {
+      for (const resolve of this.#waiters.splice(0)) resolve(query.stream.ended);
+    };
+    query.stream.ended.then(wake, wake);
     return query;
   }
 }

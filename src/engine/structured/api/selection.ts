@@ -1,83 +1,106 @@
 import { MillraceError } from '../../errors.js';
-import { isName, isSameName, isToken, quoteName, replaceTokens } from '../language/tokens.js';
+import { isName, isSameName, isToken, quoteName, replaceTokens, tokensOf } from '../language/tokens.js';
 import type { Planner } from '../plan/planner.js';
 import type { Relation } from '../plan/relation.js';
 import type { Column } from './column.js';
 
-interface Member {
-  alias: string;
-  /** What a column can be qualified with to mean this table: aliases and the DataFrames that it came from, the newest last. */
-  qualifiers: string[];
-  /** Names that two of those DataFrames had. */
-  clashes: string[];
-}
+/** Begins the qualifier that `DataFrame.col` writes. */
+export const FRAME_QUALIFIER = 'millrace_frame_';
 
-/** A column that a DataFrame has. */
+/** A column that a DataFrame has. Two may have one name. */
 export interface Item {
   sql: string;
   name: string;
+  /** The aliases and DataFrames that have had this very column, the newest first. */
+  qualifiers: string[];
 }
 
-/** A DataFrame as a FROM and a WHERE clause. A join stays open for as long as it can, so that both its sides can be named. */
+/** SQL that names its own columns, and may give several. */
+type Unnamed = string;
+
+interface Clauses {
+  head?: string;
+  tail?: string;
+}
+
+/** A DataFrame as a FROM and a WHERE clause, and the columns that it has. */
 export class Selection {
   private constructor(
     private readonly planner: Planner,
     private readonly from: string,
     private readonly conditions: string[],
-    private readonly members: Member[],
     readonly items: Item[],
+    /** The columns that a join by name has merged. They can still be named with their qualifiers. */
+    private readonly merged: Item[],
     /** If it is a relation as it is. */
     private readonly whole?: Relation,
   ) {}
 
-  static of(
-    planner: Planner,
-    relation: Relation,
-    origin: Omit<Member, 'alias'> = { qualifiers: [], clashes: [] },
-  ): Selection {
+  /** `earlier` are what the relation's first columns were made from. */
+  static of(planner: Planner, relation: Relation, earlier: (Item | Unnamed)[] = []): Selection {
     const alias = planner.plan.newName();
-    const items = relation.columns.map(({ name }) => ({ name, sql: `${alias}.${quoteName(name)}` }));
-    return new Selection(
-      planner,
-      `${relation.name} AS ${alias}`,
-      [],
-      [{ ...origin, alias }],
-      items,
-      relation,
-    );
+    const items = relation.columns.map(({ name }, at): Item => {
+      const item = earlier[at];
+      return {
+        name,
+        qualifiers: [],
+        ...(typeof item === 'object' ? item : {}),
+        sql: `${alias}.${quoteName(name)}`,
+      };
+    });
+    return new Selection(planner, `${relation.name} AS ${alias}`, [], items, [], relation);
   }
 
   knownAs(qualifier: string): Selection {
-    const members = this.members.map((member) => ({
-      ...member,
-      qualifiers: [...member.qualifiers, qualifier],
+    const items = this.items.map((item) => ({
+      ...item,
+      qualifiers: [qualifier.toLowerCase(), ...item.qualifiers],
     }));
-    return new Selection(this.planner, this.from, this.conditions, members, this.items, this.whole);
+    return new Selection(this.planner, this.from, this.conditions, items, this.merged, this.whole);
   }
 
-  /** The column's SQL, with its qualifiers replaced by this clause's aliases. */
+  /** The column's SQL, in which each qualified name is replaced by the column that it means. */
   sqlOf({ sql }: Pick<Column, 'sql'>): string {
-    let isDropping = false;
+    let swallowedCount = 0;
     return replaceTokens(sql, (token, around) => {
-      if (isDropping && isToken(token, '.')) {
-        isDropping = false;
-        return '';
-      }
-      if (!isName(token) || !isToken(around(1), '.') || isToken(around(-1), '.')) return undefined;
-      const members = this.membersKnownAs(token.value, around(2)?.value ?? '');
-      isDropping = members.length > 1;
-      return isDropping ? '' : members[0]?.alias;
+      if (swallowedCount-- > 0) return '';
+      if (!isName(token) || isToken(around(-1), '.') || isToken(around(-1), 'as') || isToken(around(1), '('))
+        return undefined;
+      const item = isToken(around(1), '.') ? this.find(token.value, around(2)?.value ?? '') : undefined;
+      if (item) swallowedCount = 2;
+      else
+        this.refuseAmbiguous(
+          token.value,
+          this.items.filter(({ name }) => isSameName(name, token.value)),
+        );
+      return item?.sql;
     });
   }
 
-  itemsOf(columns: Column[]): string[] {
-    return columns.flatMap((column) =>
-      column.sql === '*'
-        ? this.items.map(listed)
-        : column.label === undefined
-          ? this.sqlOf(column)
-          : listed({ sql: this.sqlOf(column), name: column.label }),
-    );
+  /** The items that a column stands for, if it is a plain reference or a star. */
+  referredTo(column: Column): Item[] {
+    const tokens = tokensOf(column.sql);
+    const [first, dot, last] = tokens.map(({ value }) => value);
+    if (tokens.length === 1)
+      return this.items.filter(
+        ({ name }) => isToken(tokens[0], '*') || (isName(tokens[0]) && isSameName(name, first as string)),
+      );
+    if (tokens.length !== 3 || dot !== '.' || first === undefined) return [];
+    if (isToken(tokens[2], '*'))
+      return this.items.filter(({ qualifiers }) => qualifiers.includes(first.toLowerCase()));
+    return [this.find(first, last as string) ?? []].flat();
+  }
+
+  itemsOf(columns: Column[]): (Item | Unnamed)[] {
+    return columns.flatMap((column): (Item | Unnamed)[] => {
+      const referred = this.referredTo(column);
+      if (column.sql.endsWith('*') && referred.length > 0) return referred;
+      const sql = this.sqlOf(column);
+      const [only] = referred;
+      if (only && isSameName(only.name, column.label ?? only.name))
+        return [{ ...only, name: column.label ?? only.name }];
+      return [column.label === undefined ? sql : { sql, name: column.label, qualifiers: [] }];
+    });
   }
 
   where(condition: Column): Selection {
@@ -85,45 +108,39 @@ export class Selection {
       this.planner,
       this.from,
       [...this.conditions, `(${this.sqlOf(condition)})`],
-      this.members,
       this.items,
+      this.merged,
     );
   }
 
-  async select(items: string[], { head = '', tail = '' } = {}): Promise<Selection> {
+  async select(
+    items: (Item | Unnamed)[] = this.items,
+    { head = '', tail = '' }: Clauses = {},
+  ): Promise<Selection> {
+    const list = items.map((item) =>
+      typeof item === 'string' ? item : `${item.sql} AS ${quoteName(item.name)}`,
+    );
     const where = this.conditions.length > 0 ? `WHERE ${this.conditions.join(' AND ')}` : '';
-    return this.becoming(
-      await this.planner.sql(`SELECT ${head} ${items.join(', ')} FROM ${this.from} ${where} ${tail}`),
+    const relation = await this.planner.sql(
+      `SELECT ${head} ${list.join(', ')} FROM ${this.from} ${where} ${tail}`,
     );
-  }
-
-  selectAll(clauses?: { head?: string; tail?: string }): Promise<Selection> {
-    return this.select(this.items.map(listed), clauses);
+    return Selection.of(this.planner, relation, relation.columns.length === items.length ? items : []);
   }
 
   async toRelation(): Promise<Relation> {
-    return this.whole ?? ((await this.selectAll()).whole as Relation);
+    return this.whole ?? ((await this.select()).whole as Relation);
   }
 
-  /** Goes on from another relation, which can still be named as this one could. */
+  /** Goes on from a relation that begins with the same columns. */
   becoming(relation: Relation): Selection {
-    const names = this.items.map(({ name }) => name.toLowerCase());
-    const clashes = [
-      ...this.members.flatMap((member) => member.clashes),
-      ...names.filter((name, at) => names.indexOf(name) < at),
-    ];
-    return Selection.of(this.planner, relation, {
-      qualifiers: this.members.flatMap(({ qualifiers }) => qualifiers),
-      clashes,
-    });
+    return Selection.of(this.planner, relation, this.items);
   }
 
   /** As in Spark, columns that are joined by name come first, and once. */
   async join(other: Selection, type: string, on: Column | string[] | undefined): Promise<Selection> {
-    const left = this.conditions.length > 0 ? await this.selectAll() : this;
+    const left = this.whole ? this : this.becoming(await this.toRelation());
     const right = other.becoming(await other.toRelation());
-    const members = [...left.members, ...right.members];
-    const both = new Selection(this.planner, '', [], members, []);
+    const both = new Selection(this.planner, '', [], [...left.items, ...right.items], []);
     const shared = Array.isArray(on) ? on : [];
     const clause = Array.isArray(on)
       ? `USING (${on.map(quoteName)})`
@@ -132,36 +149,42 @@ export class Selection {
         : type === 'CROSS'
           ? ''
           : 'ON true';
-    const isFilter = type === 'SEMI' || type === 'ANTI';
-    const others = [...left.items, ...(isFilter ? [] : right.items)].filter(
-      (item) => !shared.some((name) => isSameName(name, item.name)),
-    );
-    const items = [...shared.map((name) => ({ name, sql: quoteName(name) })), ...others];
+    const from = `${left.from} ${type} JOIN ${right.from} ${clause}`;
+    const visible = type === 'SEMI' || type === 'ANTI' ? left.items : both.items;
+    const merged = visible.filter((item) => shared.some((name) => isSameName(name, item.name)));
+    const keys = shared.map((name): Item => {
+      const [fromLeft, fromRight] = merged.filter((item) => isSameName(item.name, name));
+      const equals = { INNER: [fromLeft, fromRight], RIGHT: [fromRight], FULL: [] }[type] ?? [fromLeft];
+      return { name, sql: quoteName(name), qualifiers: equals.flatMap((item) => item?.qualifiers ?? []) };
+    });
     return new Selection(
       this.planner,
-      `${left.from} ${type} JOIN ${right.from} ${clause}`,
+      from,
       [],
-      isFilter ? left.members : members,
-      items,
+      [...keys, ...visible.filter((item) => !merged.includes(item))],
+      merged,
     );
   }
 
-  /** Of several that came from one DataFrame, the nearest to it. */
-  private membersKnownAs(qualifier: string, column: string): Member[] {
-    const distanceOf = ({ qualifiers }: Member): number =>
-      qualifiers.toReversed().findIndex((each) => isSameName(each, qualifier));
-    const known = this.members.filter((member) => distanceOf(member) >= 0);
-    if (known.some(({ clashes }) => clashes.includes(column.toLowerCase()))) {
-      throw new MillraceError(
-        'INVALID_SQL',
-        `Both sides of an earlier join had a column ${column}, and it no longer tells which is meant. Rename one before the join.`,
-      );
-    }
-    const direct = known.filter((member) => distanceOf(member) === 0);
-    return direct.length > 0 ? direct : known;
+  /** Of several columns that came from one DataFrame, the nearest to it. Gives nothing for a name that is no qualifier. */
+  private find(qualifier: string, name: string): Item | undefined {
+    const distanceOf = ({ qualifiers }: Item): number => qualifiers.indexOf(qualifier.toLowerCase());
+    const isIt = (item: Item): boolean => isSameName(item.name, name) && distanceOf(item) >= 0;
+    const known = this.merged.some(isIt) ? this.merged.filter(isIt) : this.items.filter(isIt);
+    const nearest = known.filter((item) => known.every((other) => distanceOf(item) <= distanceOf(other)));
+    this.refuseAmbiguous(name, nearest);
+    if (nearest[0] || !qualifier.startsWith(FRAME_QUALIFIER)) return nearest[0];
+    throw new MillraceError(
+      'INVALID_SQL',
+      `The column ${quoteName(name)} of that DataFrame is not there, or not any more. Use it before it is dropped or replaced.`,
+    );
   }
-}
 
-export function listed({ sql, name }: Item): string {
-  return `${sql} AS ${quoteName(name)}`;
+  private refuseAmbiguous(name: string, candidates: Item[]): void {
+    if (candidates.length < 2) return;
+    throw new MillraceError(
+      'INVALID_SQL',
+      `Both sides of a join have a column ${quoteName(name)}. Give them aliases, and name it as in col('left.${name}').`,
+    );
+  }
 }

@@ -23,8 +23,9 @@ import { Trigger } from './trigger.js';
 const CHECKPOINT_OPTION = 'checkpointLocation';
 
 /** Makes the rows that a memory sink holds as text a table again. */
-function planView({ frames, columns = [] }: View): PlanRelation {
+function planView(latest: () => View): PlanRelation {
   return async (planner) => {
+    const { frames, columns = [] } = latest();
     const schema = columns.map((_, at) => ({ name: `c${at}`, type: 'VARCHAR' }));
     const source = queueSource('records', [readRecords(frames)], {}) as Source;
     const { name: texts } = await planner.staticTable({ format: 'records', source, schema });
@@ -146,11 +147,16 @@ export class DataStreamWriter extends OptionBuilder {
       parseOptions(`${this.#ownSink.signature} sink`, given, {});
       return this.#ownSink;
     }
+    let latest: View;
     return sinkOf(this.formatName, given, {
       queryName: this.#name,
       log: runtime.log,
       publish(name, view) {
-        views.set(name.toLowerCase(), planView(view));
+        latest = view;
+        views.set(
+          name.toLowerCase(),
+          planView(() => latest),
+        );
         runtime.views?.register(name, view);
       },
     });

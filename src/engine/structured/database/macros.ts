@@ -3,6 +3,8 @@ const OWN = [
   'millrace_from_json(text, structure) AS from_json(TRY_CAST(CAST(text AS VARCHAR) AS JSON), structure)',
   'millrace_floor(n, step) AS n - (n % step + step) % step',
   'millrace_window_start(t, slide, shift, pane) AS millrace_floor(epoch_us(t) - shift, slide) + shift - pane * slide',
+  "millrace_to_long(x) AS CASE WHEN typeof(x) LIKE 'TIMESTAMP%' THEN millrace_floor(epoch_us(CAST(x AS TIMESTAMPTZ)), 1000000) // 1000000 ELSE CAST(x AS BIGINT) END",
+  "millrace_to_time(x) AS CASE WHEN regexp_matches(typeof(x), 'INT|DOUBLE|FLOAT|DECIMAL') THEN to_timestamp(CAST(x AS DOUBLE)) ELSE CAST(x AS TIMESTAMPTZ) END",
   'millrace_session(s, e) AS {start: make_timestamptz(s), "end": make_timestamptz(e)}',
   'millrace_window(s, length) AS millrace_session(s, s + length)',
   'millrace_session_end(t, gap) AS epoch_us(t) + epoch_us(CAST(gap AS INTERVAL))',

@@ -53,10 +53,11 @@ export class Aggregation implements StatefulOperator {
   }
 
   /** The keys and the finished aggregates of the groups that a batch emits. */
-  get output(): string {
+  selectOutput(prefix: string): string {
     const { name, mode, keys, aggregates } = this.spec;
-    const results = [...aggregates].map(([column, { finish }]) => `${finish(column)} AS ${column}`);
-    return `SELECT ${[...keys, ...results]} FROM ${name}_${{ append: 'expired', update: 'merged', complete: 'state' }[mode]}`;
+    const results = [...aggregates].map(([column, { finish }]) => `${finish(column)} AS ${prefix}${column}`);
+    const table = `${name}_${{ append: 'expired', update: 'merged', complete: 'state' }[mode]}`;
+    return `SELECT ${[...keys.map((key) => `${key} AS ${prefix}${key}`), ...results]} FROM ${table}`;
   }
 
   async run({ lateMs, evictMs, isDraining }: BatchMarks): Promise<number> {

@@ -18,6 +18,8 @@ export class BatchTable {
   readonly stored: string;
   /** Set where just one other table is filled from it, and from nothing else. */
   onlyReader: BatchTable | undefined;
+  /** Whether nothing is read of it but the number of its rows. */
+  isOnlyCounted = false;
   private isEmpty = true;
   private isFilledAhead = false;
 
@@ -39,13 +41,15 @@ export class BatchTable {
 
   async narrowTo(isUsed: (name: string) => boolean): Promise<void> {
     const used = this.columns.filter(({ name }) => isUsed(name));
-    this.kept = used.length > 0 ? used : this.columns.slice(0, 1);
+    // A table needs a column, and any value can be read as text.
+    this.kept = used.length > 0 ? used : [{ name: this.columns[0]?.name as string, type: 'VARCHAR' }];
+    this.isOnlyCounted = used.length === 0;
     if (used.length < this.columns.length) await this.create();
   }
 
   /** What it takes from a table or a subquery. */
   selectFrom(from: string): string {
-    return `SELECT ${this.kept.map(({ name }) => quoteName(name))} FROM ${from}`;
+    return `SELECT ${this.isOnlyCounted ? "''" : this.kept.map(({ name }) => quoteName(name))} FROM ${from}`;
   }
 
   /** Resolves to the number of rows. With nothing to fill it from, it is emptied. */

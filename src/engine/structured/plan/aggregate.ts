@@ -1,9 +1,17 @@
-import { isSameName, quoteText } from '../language/tokens.js';
+import { isSameName } from '../language/tokens.js';
 import { Aggregation } from '../operators/aggregation.js';
 import { findSplit, INCREMENTAL_AGGREGATES, type SplitAggregate } from '../operators/partials.js';
+import { findOtherAggregate } from './aggregate-names.js';
 import { GroupKeys, labelOf } from './group-keys.js';
 import type { QueryPlan } from './query-plan.js';
-import { columnNamed, notIncremental, type Origin, type OutputMode, type Relation } from './relation.js';
+import {
+  columnNamed,
+  type EventTime,
+  notIncremental,
+  type Origin,
+  type OutputMode,
+  type Relation,
+} from './relation.js';
 import type { Scope } from './scope.js';
 import {
   column,
@@ -15,13 +23,14 @@ import {
   isStar,
   named,
   renderQuery,
-  rewrite,
+  rewriteOwn,
   type SelectNode,
   selectOf,
   tableNamed,
 } from './syntax-tree.js';
 
-const GROUPS = 'millrace_groups';
+/** Keeps the operator's columns apart from the names that the SELECT gives. */
+const OWN_PREFIX = 'millrace_';
 const NATURES = { append: 'appends', update: 'updates', complete: 'whole' } as const;
 
 function isAggregate(part: Expression): boolean {
@@ -43,20 +52,9 @@ export function hasAggregation(select: SelectNode): boolean {
   return isGrouped || select.having !== null || findAll(resultsOf(select), isAggregate).length > 0;
 }
 
-/** For a SELECT that is known to call an aggregate function with no partial results. */
-export async function refuseOtherAggregates(plan: QueryPlan, select: SelectNode): Promise<never> {
-  const called: string[] = [];
-  findAll(
-    resultsOf(select),
-    (part) =>
-      part.class === 'FUNCTION' &&
-      !isAggregate(part) &&
-      called.push(quoteText(part.function_name as string)) < 0,
-  );
-  const name = await plan.connection.run<string | undefined>(
-    `SELECT function_name FROM duckdb_functions() WHERE function_name IN (${[...called, 'NULL']}) AND function_type <> 'scalar' ORDER BY function_type`,
-  );
-  throw cannotSplit(name ? `${name}()` : 'one of its functions');
+export async function refuseOtherAggregates({ connection }: QueryPlan, select: SelectNode): Promise<void> {
+  const name = await findOtherAggregate(connection, resultsOf(select));
+  if (name) throw cannotSplit(`${name}()`);
 }
 
 function cannotSplit(what: string): Error {
@@ -125,7 +123,7 @@ export async function planAggregation(
   select: SelectNode,
   scope: Scope,
   origin: Origin,
-): Promise<{ rest: SelectNode; origin: Origin }> {
+): Promise<{ rest: SelectNode; origin: Origin; eventTimes: (EventTime | undefined)[] }> {
   const { connection } = plan;
   const mode = plan.mode as OutputMode;
   const described = await connection.describe(await renderQuery(connection, select));
@@ -137,20 +135,30 @@ export async function planAggregation(
   refuseUnsuitedMode(mode, keys, origin);
 
   const calls = new Map<string, AggregateCall>();
-  const isAlias = (part: Expression): boolean =>
-    select.select_list.some(({ alias }) => isSameName(alias, part.column_names?.[0] ?? ''));
-  let hasUngroupedColumn = false;
-  const results = rewrite(resultsOf(select), (part) => {
+  const results = rewriteOwn(resultsOf(select), (part) => {
     if (part.class === undefined) return undefined;
-    if (part.class === 'SUBQUERY' && !part.child) return part;
     const identity = scope.identityOf(part);
     if (isAggregate(part) && !calls.has(identity))
       calls.set(identity, new AggregateCall(`a${calls.size}`, part, scope));
-    const names = isAggregate(part) ? [calls.get(identity)?.name as string] : keys.find(part);
-    hasUngroupedColumn ||= !names && isColumn(part) && scope.resolve(part) !== undefined && !isAlias(part);
-    return names && named(part.alias, column(GROUPS, ...names));
+    const [name, ...fields] = isAggregate(part)
+      ? [calls.get(identity)?.name as string]
+      : (keys.find(part) ?? []);
+    return name === undefined ? undefined : named(part.alias, column(OWN_PREFIX + name, ...fields));
   });
-  if (hasUngroupedColumn) await refuseOtherAggregates(plan, select);
+  const inSubqueries = findAll(
+    findAll(results, (part) => part.class === 'SUBQUERY'),
+    isColumn,
+    true,
+  );
+  if (
+    inSubqueries.some(
+      (part) => scope.resolve(part)?.alias === part.column_names?.[0] && part.column_names?.[1],
+    )
+  )
+    throw notIncremental(
+      'a subquery refers to the groups of an aggregation',
+      'Aggregate in FROM, and put the subquery around that',
+    );
 
   const items = [
     ...keys.inputs,
@@ -172,19 +180,14 @@ export async function planAggregation(
   if (mode === 'update' && keys.endUs === undefined && keys.hasWindow)
     plan.warnOfGrowth('Grouping by a window with no watermark', 'Set one on its time');
   const after = plan.addOperator('aggregate', operator, [input], { ...origin, nature: NATURES[mode] });
-  const groups = await plan.view(operator.output, after);
+  const groups = await plan.view(operator.selectOutput(OWN_PREFIX), after);
   const select_list = results.select_list.map((item, at) => named(described[at]?.name as string, item));
   const rest = {
-    ...selectOf(select_list, tableNamed(groups.name, GROUPS), results.having),
+    ...selectOf(select_list, tableNamed(groups.name), results.having),
     qualify: results.qualify,
     modifiers: keepAliases(select, results.modifiers),
   };
-  // An aggregate function that is left over, of keys alone, cannot stand beside a plain column.
-  const probe = { ...rest, select_list: [...select_list, column(GROUPS, groups.columns[0]?.name as string)] };
-  await connection
-    .describe(await renderQuery(connection, probe))
-    .catch(() => refuseOtherAggregates(plan, select));
-  return { rest, origin: after };
+  return { rest, origin: after, eventTimes: select.select_list.map((item) => keys.eventTimeOf(item)) };
 }
 
 /** In ORDER BY and DISTINCT ON, a bare name means a column of the result before one of the input. */

@@ -58,6 +58,16 @@ function parseJson([text, schema]: Expression[]): Expression | undefined {
   return call('millrace_from_json', text, structureOf(typeSql(parseType(notation))));
 }
 
+/** As in Spark, a timestamp is an instant, and as a whole number it counts seconds. */
+function translateCast(part: Expression): Expression {
+  const isToTime = part.cast_type?.id.startsWith('TIMESTAMP') && !/_/.test(part.cast_type.id);
+  const isOfColumn = !part.try_cast && isColumn(part.child as Expression);
+  if (isOfColumn && isToTime) return call('millrace_to_time', part.child as Expression);
+  if (isOfColumn && part.cast_type?.id === 'BIGINT')
+    return call('millrace_to_long', part.child as Expression);
+  return isToTime ? { ...part, cast_type: { id: 'TIMESTAMP WITH TIME ZONE', type_info: null } } : part;
+}
+
 function translate(
   part: Expression,
   findFunction: (name: string) => JsFunction | undefined,
@@ -69,8 +79,7 @@ function translate(
     return call(BATCH_TIME);
   if (isCall(part, ...TODAY) || word === 'current_date') return cast(call(BATCH_TIME), 'DATE');
   if (isCall(part, 'from_json')) return parseJson(part.children ?? []);
-  if (part.cast_type?.id === 'TIMESTAMP')
-    return { ...part, cast_type: { id: 'TIMESTAMP WITH TIME ZONE', type_info: null } };
+  if (part.class === 'CAST') return translateCast(part);
   // Written back as text, 1e6 would become a decimal.
   return part.class === 'CONSTANT' && part.value?.type.id === 'DOUBLE' ? cast(part, 'DOUBLE') : undefined;
 }

@@ -12,6 +12,7 @@ import {
 import { type Member, Scope } from './scope.js';
 import {
   findAll,
+  isFilter,
   isJoin,
   type JoinRef,
   type QueryNode,
@@ -44,7 +45,7 @@ export async function scopeOf(plan: QueryPlan, { table, members }: From): Promis
     const select = columns ? '' : await renderQuery(plan.connection, selectOf([star(alias)], table));
     described.push({ alias, columns: columns ?? (await plan.connection.describe(select)) });
   }
-  return new Scope(described);
+  return new Scope(table, described);
 }
 
 export async function planFrom(
@@ -85,14 +86,15 @@ async function planJoin(plan: QueryPlan, written: JoinRef, left: From, right: Fr
     throw notIncremental("a subquery in a join's condition reads a stream", 'Write it as a join of its own');
   const join = { ...written, left: left.table, right: right.table };
   const origins = [left.origin, right.origin];
+  if (join.ref_type === 'NATURAL' && origins.some(isPartial))
+    throw notIncremental('it has a NATURAL join', 'Name its columns with USING');
   if (origins.every(({ nature }) => nature === 'appends'))
     return planStreamJoin(plan, join, [await scopeOf(plan, left), await scopeOf(plan, right)], origins);
   const stream = origins.find(isPartial);
   if (stream) refuseUnlessLookUp(join, origins, stream === left.origin);
-  const isFilter = join.join_type === 'SEMI' || join.join_type === 'ANTI';
   return {
     table: join,
-    members: isFilter ? left.members : [...left.members, ...right.members],
+    members: isFilter(join) ? left.members : [...left.members, ...right.members],
     origin: combine(
       stream?.nature ?? (origins.every(({ nature }) => nature === 'static') ? 'static' : 'whole'),
       origins,

@@ -1,6 +1,6 @@
 import { isSameName } from '../language/tokens.js';
 import { SESSION_BOUNDS } from '../operators/aggregation.js';
-import { eventMicros } from './relation.js';
+import { type EventTime, eventMicros } from './relation.js';
 import type { Scope } from './scope.js';
 import {
   constantOf,
@@ -41,6 +41,7 @@ export class GroupKeys {
   endUs: string | undefined;
   isSession = false;
   hasWindow = false;
+  private closingKey: Expression | undefined;
 
   constructor(
     select: SelectNode,
@@ -73,6 +74,15 @@ export class GroupKeys {
     return parent ? [...parent, field] : undefined;
   }
 
+  /** Groups are held back until one key is over, so the watermark no longer says anything of the others. */
+  eventTimeOf(item: Expression): EventTime | undefined {
+    const { scope, closingKey } = this;
+    const key = isCall(item, 'window_time') ? (item.children?.[0] as Expression) : item;
+    return closingKey && scope.identityOf(key) === scope.identityOf(closingKey)
+      ? scope.eventTimeOf(item)
+      : undefined;
+  }
+
   /** A key may be the number or the alias of a selected item. */
   private expand(key: Expression, items: Expression[]): Expression {
     if (typeof constantOf(key) === 'number') return items[numberOf(key) - 1] ?? key;
@@ -86,7 +96,7 @@ export class GroupKeys {
     if (!isCall(key, WINDOW)) {
       this.inputs.push(named(name, key));
       this.labels.push(labelOf(key, this.scope));
-      this.endUs ??= eventTime && eventMicros(name, eventTime);
+      if (eventTime && this.endUs === undefined) this.closeBy(key, eventMicros(name, eventTime));
       return;
     }
     const [start, length] = key.children as [Expression, Expression];
@@ -96,7 +106,7 @@ export class GroupKeys {
       `window(${labelOf(time, this.scope)}, ${[length, slide, offset].map((us) => `${numberOf(us) / 1000} ms`).join(', ')})`,
     );
     this.hasWindow = true;
-    if (eventTime) this.endUs = `${name} + ${numberOf(length)}`;
+    if (eventTime) this.closeBy(key, `${name} + ${numberOf(length)}`);
   }
 
   private addSession(session: Expression): void {
@@ -104,6 +114,11 @@ export class GroupKeys {
     this.inputs.push(...bounds.map((bound, at) => named(SESSION_BOUNDS[at] as string, bound)));
     this.labels.push(`session_window(${labelOf(bounds[0].children?.[0] as Expression, this.scope)})`);
     this.isSession = true;
-    this.endUs = this.scope.eventTimeOf(session) && SESSION_BOUNDS[1];
+    this.closeBy(session, this.scope.eventTimeOf(session) && SESSION_BOUNDS[1]);
+  }
+
+  private closeBy(key: Expression, endUs: string | undefined): void {
+    this.closingKey = key;
+    this.endUs = endUs;
   }
 }

@@ -3,7 +3,7 @@ import { type JoinSide, StreamJoin } from '../operators/stream-join.js';
 import type { From } from './from.js';
 import type { QueryPlan } from './query-plan.js';
 import { type Column, combine, eventMicros, notIncremental, type Origin, type Relation } from './relation.js';
-import { Scope } from './scope.js';
+import type { Scope } from './scope.js';
 import {
   allOf,
   column,
@@ -12,12 +12,14 @@ import {
   type Expression,
   findAll,
   isColumn,
+  isFilter,
+  isJoin,
   type JoinRef,
   joinOf,
   named,
   renderExpression,
   renderQuery,
-  rewrite,
+  rewriteOwn,
   selectOf,
   star,
   type TableRef,
@@ -42,13 +44,8 @@ interface FlatSide {
   flat: Map<Column, Column>;
 }
 
-async function flatten(
-  plan: QueryPlan,
-  table: TableRef,
-  scope: Scope,
-  origin: Origin,
-  prefix: string,
-): Promise<FlatSide> {
+async function flatten(plan: QueryPlan, scope: Scope, origin: Origin, prefix: string): Promise<FlatSide> {
+  const { table } = scope;
   const all = scope.members.flatMap(({ alias, columns }) => columns.map((each) => ({ alias, each })));
   const items = all.map(({ alias, each }, at) => named(`${prefix}${at}`, column(alias, each.name)));
   const input = await plan.view(selectOf(items, table), origin, () => all.map(({ each }) => each.eventTime));
@@ -56,20 +53,38 @@ async function flatten(
 }
 
 /** The join's condition, in the plain names. */
-function conditionOf({ condition, using_columns }: JoinRef, sides: FlatSide[]): Expression {
-  const flatName = (reference: Expression, among: FlatSide[]): Expression | undefined => {
-    const found = new Scope(among.flatMap(({ scope }) => scope.members)).resolve(reference);
-    const flat = found && among.map((side) => side.flat.get(found.column)).find(Boolean);
-    return flat && column(flat.name, ...found.fields);
+function conditionOf({ condition, using_columns }: JoinRef, [left, right]: [FlatSide, FlatSide]): Expression {
+  const flatName = (reference: Expression, { scope, flat }: FlatSide): Expression | undefined => {
+    const found = scope.resolve(reference);
+    return found && column(flat.get(found.column)?.name as string, ...found.fields);
   };
-  const equalities = using_columns.map((name) => {
-    const [left, right] = sides.map((side) => flatName(column(name), [side]) as Expression);
-    return compare('EQUAL', left as Expression, right as Expression);
-  });
-  return allOf([
-    ...equalities,
-    rewrite(condition, (part) => (part.class === 'SUBQUERY' ? part : flatName(part, sides))),
-  ]) as Expression;
+  const equalities = using_columns.map((name) =>
+    compare('EQUAL', flatName(column(name), left) as Expression, flatName(column(name), right) as Expression),
+  );
+  const isQualifiedBy = (part: Expression, { scope }: FlatSide): boolean =>
+    scope.resolve(part)?.fields.length === (part.column_names?.length ?? 0) - 2;
+  const toFlat = (part: Expression): Expression | undefined =>
+    isQualifiedBy(part, right) ? flatName(part, right) : (flatName(part, left) ?? flatName(part, right));
+  return allOf([...equalities, rewriteOwn(condition, toFlat)]) as Expression;
+}
+
+/** Whether a name in it means neither side of a join, but both. */
+function mergesColumns(table: TableRef): boolean {
+  if (!isJoin(table)) return false;
+  const isMerging = table.join_type === 'FULL' && table.using_columns.some((name) => name !== PAIR);
+  return isMerging || mergesColumns(table.left) || mergesColumns(table.right);
+}
+
+/** Joins the views of a side's tables as its own tables were joined, so that the same names mean the same. */
+function rejoin(table: TableRef, views: Map<string, TableRef>): TableRef {
+  if (!isJoin(table)) return views.get(table.alias) as TableRef;
+  const left = rejoin(table.left, views);
+  if (isFilter(table)) return left;
+  const using = table.using_columns.filter((name) => name !== PAIR);
+  return joinOf(left, rejoin(table.right, views), using.length > 0 ? table.join_type : 'INNER', [
+    PAIR,
+    ...using,
+  ]);
 }
 
 async function specOf(
@@ -102,11 +117,12 @@ async function unflatten(
   bound: TimeBound | undefined,
   origin: Origin,
 ): Promise<Pick<From, 'table' | 'members'>> {
-  const tables: TableRef[] = [];
+  const views = new Map<string, TableRef>();
   const members: From['members'] = [];
   for (const { alias, columns } of scope.members) {
     const items = columns.map((each) => `${flat.get(each)?.name} AS ${quoteName(each.name)}`);
-    tables.push(
+    views.set(
+      alias,
       tableNamed((await plan.view(`SELECT ${items}, rowid AS ${PAIR} FROM ${rows}`, origin)).name, alias),
     );
     members.push({
@@ -117,7 +133,7 @@ async function unflatten(
       })),
     });
   }
-  return { table: tables.reduce((left, right) => joinOf(left, right, 'INNER', [PAIR])), members };
+  return { table: rejoin(scope.table, views), members };
 }
 
 /** Plans a join of two streams. What it gives can be selected from just as the join could. */
@@ -129,9 +145,14 @@ export async function planStreamJoin(
 ): Promise<From> {
   if (join.ref_type !== 'REGULAR')
     throw notIncremental('two streams are joined without ON or USING', 'Give the join a condition');
+  if (mergesColumns(join.left) || mergesColumns(join.right))
+    throw notIncremental(
+      'a FULL JOIN with USING is joined with a further stream',
+      'Put the first join into a subquery',
+    );
   await plan.connection.describe(await renderQuery(plan.connection, selectOf([star()], join)));
-  const left = await flatten(plan, join.left, scopes[0] as Scope, origins[0] as Origin, 'l');
-  const right = await flatten(plan, join.right, scopes[1] as Scope, origins[1] as Origin, 'r');
+  const left = await flatten(plan, scopes[0] as Scope, origins[0] as Origin, 'l');
+  const right = await flatten(plan, scopes[1] as Scope, origins[1] as Origin, 'r');
   const condition = conditionOf(join, [left, right]);
   const [leftBound, rightBound] = await findTimeBounds(plan.connection, condition, [left.input, right.input]);
   const [isLeftOuter, isRightOuter] = OUTER_SIDES[join.join_type] ?? [false, false];
@@ -168,7 +189,7 @@ export async function planStreamJoin(
     origin,
   );
   const rights = await unflatten(plan, right, `${name} WHERE _right IS NOT NULL`, rightBound, origin);
-  const { table, members } = ['SEMI', 'ANTI'].includes(join.join_type)
+  const { table, members } = isFilter(join)
     ? lefts
     : {
         table: joinOf(lefts.table, rights.table, join.join_type, [PAIR, ...join.using_columns]),

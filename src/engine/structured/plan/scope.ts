@@ -1,6 +1,6 @@
 import { isSameName } from '../language/tokens.js';
 import type { Column, EventTime } from './relation.js';
-import { type Expression, isCall, isColumn, isStar } from './syntax-tree.js';
+import { type Expression, isCall, isColumn, isJoin, isStar, type TableRef } from './syntax-tree.js';
 import { SESSION, WINDOW } from './time-windows.js';
 
 /** One table of a FROM clause. */
@@ -10,27 +10,29 @@ export interface Member {
 }
 
 export interface Resolved {
-  member: Member;
+  /** Empty for a column that a full join has merged. */
+  alias: string;
   column: Column;
   /** What the reference picks out of a struct. */
   fields: string[];
 }
 
-const WINDOWS = [WINDOW, SESSION, 'millrace_window_start'];
+type Found = Omit<Resolved, 'fields'> | undefined;
 
 /** Says what the names in a SELECT mean. Ambiguous names are left for DuckDB to refuse. */
 export class Scope {
-  constructor(readonly members: Member[]) {}
+  constructor(
+    readonly table: TableRef,
+    readonly members: Member[],
+  ) {}
 
   resolve(expression: Expression): Resolved | undefined {
     if (!isColumn(expression)) return undefined;
-    const names = expression.column_names;
-    const find = (members: Member[], [name, ...fields]: string[]): Resolved | undefined =>
-      members
-        .flatMap((member) => member.columns.map((column) => ({ member, column, fields })))
-        .find(({ column }) => name !== undefined && isSameName(column.name, name));
-    const qualified = this.members.filter(({ alias }) => isSameName(alias, names[0] as string));
-    return find(qualified, names.slice(1)) ?? find(this.members, names);
+    const [first = '', second = '', ...rest] = expression.column_names;
+    const qualified = this.findInMember(first, second);
+    if (qualified) return { ...qualified, fields: rest };
+    const bare = this.findIn(this.table, first);
+    return bare && { ...bare, fields: expression.column_names.slice(1) };
   }
 
   /** Equal for two expressions that mean the same, however their columns are qualified. */
@@ -39,7 +41,7 @@ export class Scope {
       if (key === 'alias' || key === 'query_location') return undefined;
       const found = part?.class && this.resolve(part);
       return found
-        ? [found.member.alias, found.column.name, ...found.fields].map((name) => name.toLowerCase())
+        ? [found.alias, found.column.name, ...found.fields].map((name) => name.toLowerCase())
         : part;
     });
   }
@@ -48,9 +50,12 @@ export class Scope {
   eventTimeOf(expression: Expression): EventTime | undefined {
     const found = this.resolve(expression);
     if (found) return found.fields.length === 0 ? found.column.eventTime : undefined;
-    if (!isCall(expression, ...WINDOWS, 'epoch_us', 'window_time')) return undefined;
-    const inner = this.eventTimeOf(expression.children?.[0] as Expression);
-    return inner && { ...inner, isWindow: isCall(expression, ...WINDOWS) };
+    const isWindow = isCall(expression, WINDOW, SESSION);
+    if (!isWindow && !isCall(expression, 'window_time')) return undefined;
+    const [argument] = expression.children as [Expression];
+    // A window's first argument is its start, which is worked out from the time.
+    const inner = this.eventTimeOf(isWindow ? (argument.children?.[0] as Expression) : argument);
+    return inner && { ...inner, isWindow };
   }
 
   /** The event time of each column that a select list gives, where it can be told for sure. */
@@ -59,18 +64,46 @@ export class Scope {
     return names.map((name) => given.find((column) => isSameName(column.name, name))?.eventTime);
   }
 
+  private findInMember(alias: string, name: string): Found {
+    const member = this.members.find((each) => isSameName(each.alias, alias));
+    const column = member?.columns.find((each) => isSameName(each.name, name));
+    return column && { alias, column };
+  }
+
+  /** A name that a join is USING means the column of the side that the join keeps. */
+  private findIn(table: TableRef, name: string): Found {
+    if (!isJoin(table)) return this.findInMember(table.alias, name);
+    const [left, right] = [this.findIn(table.left, name), this.findIn(table.right, name)];
+    if (!left || !right || !table.using_columns.some((each) => isSameName(each, name))) return left ?? right;
+    if (table.join_type !== 'FULL') return table.join_type === 'RIGHT' ? right : left;
+    return {
+      alias: '',
+      column: { ...left.column, eventTime: right.column.eventTime && left.column.eventTime },
+    };
+  }
+
   private columnsOf(item: Expression): Pick<Column, 'name' | 'eventTime'>[] {
     if (!isStar(item))
       return [{ name: item.alias || (item.column_names?.at(-1) ?? ''), eventTime: this.eventTimeOf(item) }];
-    if (item.columns) return [];
-    const excluded = [...item.exclude_list, ...item.qualified_exclude_list.map(({ column }) => column)];
-    return this.members
-      .filter(({ alias }) => item.relation_name === '' || isSameName(alias, item.relation_name))
-      .flatMap(({ columns }) => columns)
-      .filter(({ name }) => !excluded.some((other) => isSameName(other, name)))
-      .map(({ name, eventTime }) => ({
-        name: item.rename_list.find(({ key }) => isSameName(key.column, name))?.value ?? name,
-        eventTime: item.replace_list.some(({ key }) => isSameName(key, name)) ? undefined : eventTime,
-      }));
+    const {
+      relation_name: qualifier,
+      exclude_list,
+      qualified_exclude_list,
+      rename_list,
+      replace_list,
+    } = item;
+    const names = this.members.flatMap(({ columns }) => columns.map(({ name }) => name));
+    const hidden = [
+      ...exclude_list,
+      ...qualified_exclude_list.map(({ column }) => column),
+      ...replace_list.map(({ key }) => key),
+    ];
+    return names.flatMap((name) => {
+      const found = qualifier === '' ? this.findIn(this.table, name) : this.findInMember(qualifier, name);
+      if (!found || exclude_list.some((other) => isSameName(other, name))) return [];
+      const isAsItIs = !item.columns && !hidden.some((other) => isSameName(other, name));
+      const newName = rename_list.find(({ key }) => isSameName(key.column, name))?.value;
+      return { name: newName ?? name, eventTime: isAsItIs ? found.column.eventTime : undefined };
+    });
   }
 }

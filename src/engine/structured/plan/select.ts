@@ -1,8 +1,8 @@
-import type { JsFunction } from '../database/js-functions.js';
-import { jsFunctionNamed } from '../database/js-functions.js';
+import { type JsFunction, jsFunctionNamed } from '../database/js-functions.js';
 import { hasAggregation, planAggregation, refuseOtherAggregates } from './aggregate.js';
 import { bindTables, type FindTable } from './binding.js';
 import { BATCH_TIME, translateDialect } from './dialect.js';
+import { distinctKeysOf } from './distinct.js';
 import { type From, planFrom, relationsIn, scopeOf } from './from.js';
 import { PAIR } from './join.js';
 import type { QueryPlan } from './query-plan.js';
@@ -18,7 +18,6 @@ import {
   findAll,
   hiding,
   isCall,
-  isColumn,
   parseQuery,
   type QueryNode,
   type SelectNode,
@@ -94,15 +93,24 @@ async function planSelect(plan: QueryPlan, written: SelectNode): Promise<Relatio
 
 async function planOverStream(plan: QueryPlan, select: SelectNode, from: From): Promise<Relation> {
   const scope = await scopeOf(plan, from);
-  if (!hasAggregation(select)) {
+  await refuseOtherAggregates(plan, select);
+  let rows: Relation;
+  if (hasAggregation(select)) {
+    const { rest, origin, eventTimes } = await planAggregation(plan, select, scope, from.origin);
+    if (origin.nature === 'whole') return plan.view(rest, origin);
+    rows = await planRowByRow(plan, rest, origin, () => eventTimes);
+  } else {
     refuseSessions(select);
-    return planRowByRow(plan, select, from.origin, (names) => scope.eventTimesOf(select.select_list, names));
+    rows = await planRowByRow(plan, select, from.origin, (names) =>
+      scope.eventTimesOf(select.select_list, names),
+    );
   }
-  const { rest, origin } = await planAggregation(plan, select, scope, from.origin);
-  const eventTimes = select.select_list.map((item) => scope.eventTimeOf(item));
-  return origin.nature === 'whole'
-    ? plan.view(rest, origin)
-    : planRowByRow(plan, rest, origin, () => eventTimes);
+  const keys = distinctKeysOf(
+    select,
+    scope,
+    rows.columns.map(({ name }) => name),
+  );
+  return keys ? plan.addDeduplication(rows, keys, false) : rows;
 }
 
 function refuseOrderAndLimit({ modifiers }: QueryNode): void {
@@ -113,8 +121,8 @@ function refuseOrderAndLimit({ modifiers }: QueryNode): void {
     throw notIncremental('it limits the number of rows', fix);
 }
 
-/** A SELECT that gives the same for each row whatever other rows there are, and then any DISTINCT. */
-async function planRowByRow(
+/** A SELECT that gives the same for each row whatever other rows there are. It leaves DISTINCT to its caller. */
+function planRowByRow(
   plan: QueryPlan,
   select: SelectNode,
   origin: Origin,
@@ -126,18 +134,7 @@ async function planRowByRow(
       'a function with OVER needs rows of other batches',
       'Group by window(time, length) instead',
     );
-  const rows = await plan.view({ ...select, modifiers: [] }, origin, eventTimesOf);
-  // The streams are empty now, so a row can only come from an aggregate function.
-  const hasCalls = findAll(select.select_list, (part) => part.class === 'FUNCTION').length > 0;
-  if (hasCalls && (await plan.connection.run(`SELECT count(*) FROM ${rows.name}`)) > 0)
-    await refuseOtherAggregates(plan, select);
-  const targets = select.modifiers[0]?.distinct_on_targets;
-  if (!targets) return rows;
-  const names = targets.map((target) => {
-    if (isColumn(target)) return target.column_names.at(-1) as string;
-    throw notIncremental('DISTINCT ON has an expression', 'Select it as a column, and name that');
-  });
-  return plan.addDeduplication(rows, names.length > 0 ? names : rows.columns.map(({ name }) => name), false);
+  return plan.view({ ...select, modifiers: [] }, origin, eventTimesOf);
 }
 
 async function planSetOperation(plan: QueryPlan, node: SetOperationNode): Promise<Relation> {

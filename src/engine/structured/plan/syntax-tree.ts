@@ -23,6 +23,8 @@ export interface Expression {
   input?: Expression;
   lower?: Expression;
   upper?: Expression;
+  lhs?: Expression;
+  expr?: Expression;
 }
 
 export interface Star extends Expression {
@@ -148,16 +150,51 @@ export function rewriteParts<Tree extends object>(tree: Tree, replace: Parameter
   return Object.fromEntries(Object.entries(tree).map(([key, part]) => [key, rewrite(part, replace)])) as Tree;
 }
 
-/** The outermost parts that match. Subqueries within expressions are passed over, unless `isDeep`. */
+/** The same, but only within one SELECT: it passes over subqueries, and the parameters of lambdas. */
+export function rewriteOwn<Tree>(
+  tree: Tree,
+  replace: Parameters<typeof rewrite>[1],
+  parameters: string[] = [],
+): Tree {
+  return rewrite(tree, (part) => {
+    if (isColumn(part) && parameters.includes(firstNameOf(part))) return part;
+    const replaced = replace(part);
+    if (replaced) return replaced;
+    if (part.class === 'SUBQUERY') return { ...part, child: rewriteOwn(part.child, replace, parameters) };
+    const declared = part.class === 'LAMBDA' ? parametersOf(part) : [];
+    return declared.length > 0
+      ? { ...part, expr: rewriteOwn(part.expr, replace, [...parameters, ...declared]) }
+      : undefined;
+  });
+}
+
+function firstNameOf({ column_names = [] }: Expression): string {
+  return column_names[0]?.toLowerCase() ?? '';
+}
+
+/** JSON's arrow is parsed as a lambda too, but its right side never names its left. */
+function parametersOf({ lhs, expr }: Expression): string[] {
+  const [declared = [], used = []] = [lhs, expr].map((side) =>
+    findAll(side, isColumn, true).map(firstNameOf),
+  );
+  return declared.some((name) => used.includes(name)) ? declared : [];
+}
+
+export function visitOwn(tree: unknown, visit: (part: Expression) => unknown): void {
+  rewriteOwn(tree, (part) => void visit(part));
+}
+
+/** The outermost parts that match, of one SELECT or else at any depth. */
 export function findAll(
   tree: unknown,
   matches: (part: Expression & TableRef) => boolean,
   isDeep = false,
 ): (Expression & TableRef)[] {
   const found: (Expression & TableRef)[] = [];
-  rewrite(tree, (part) => {
-    if (matches(part)) found.push(part);
-    return found.at(-1) === part || (part.class === 'SUBQUERY' && !isDeep) ? part : undefined;
+  (isDeep ? rewrite : rewriteOwn)(tree, (part) => {
+    if (!matches(part)) return undefined;
+    found.push(part);
+    return part;
   });
   return found;
 }
@@ -176,6 +213,11 @@ export function isCall(part: Expression, ...names: string[]): boolean {
 
 export function isJoin(table: TableRef): table is JoinRef {
   return table.type === 'JOIN';
+}
+
+/** Whether it gives only the left side's columns. */
+export function isFilter({ join_type }: JoinRef): boolean {
+  return join_type === 'SEMI' || join_type === 'ANTI';
 }
 
 /** The value of a constant. */
@@ -234,8 +276,7 @@ export function star(table = ''): Star {
 
 /** Keeps a helper column out of every star that would show it. `tables` are those that have it. */
 export function hiding(name: string, tables: string[], select: SelectNode): SelectNode {
-  const select_list = rewrite(select.select_list, (part) => {
-    if (part.class === 'SUBQUERY') return part;
+  const select_list = rewriteOwn(select.select_list, (part) => {
     const shows =
       isStar(part) &&
       ['', ...tables].some((table) => table.toLowerCase() === part.relation_name.toLowerCase());

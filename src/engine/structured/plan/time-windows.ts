@@ -15,7 +15,7 @@ import {
   isColumn,
   joinOf,
   named,
-  rewrite,
+  rewriteOwn,
   type SelectNode,
 } from './syntax-tree.js';
 
@@ -107,11 +107,12 @@ export function expandTimeWindow(select: SelectNode): SelectNode {
   const { window, guard, overlapCount } = (name === 'window' ? expandWindow : expandSession)(
     first.children ?? [],
   );
-  const expanded = rewrite(clauses, (part) => {
-    if (part.class === 'SUBQUERY') return part;
+  const aliases = select_list.filter(isWindow).map(({ alias }) => alias);
+  const expanded = rewriteOwn(clauses, (part) => {
     if (isWindow(part)) return named(part.alias, window);
     const [head, field] = isColumn(part) ? part.column_names : [];
-    if (head === undefined || !isSameName(head, name)) return undefined;
+    const meanings = field === undefined ? [name] : [name, ...aliases];
+    if (head === undefined || !meanings.some((each) => isSameName(head, each))) return undefined;
     return named(part.alias, field === undefined ? window : call('struct_extract', window, constant(field)));
   });
   const windowed = { ...select, ...expanded, where_clause: allOf([select.where_clause, guard]) };

@@ -9,7 +9,13 @@ interface Read {
 }
 
 function wordsIn({ extra_info = {} }: PlanNode): string[] {
-  return Object.values(extra_info).join().match(/\w+/g) ?? [];
+  const parts = Object.entries(extra_info).filter(([key]) => key !== 'Table' && key !== 'Type');
+  return (
+    parts
+      .map(([, text]) => text)
+      .join()
+      .match(/\w+/g) ?? []
+  );
 }
 
 /** Narrows each table, from the last to the first, to the columns that DuckDB's scans of it name. In doubt they are kept. */

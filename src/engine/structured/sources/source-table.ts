@@ -29,6 +29,7 @@ export class SourceTable {
 
   /** A column that the query does not use is not read, and so cannot be malformed. */
   private get fields(): Field[] {
+    if (this.table.isOnlyCounted) return [...this.table.kept];
     return this.definition.schema.filter((field) => this.table.kept.some(({ name }) => name === field.name));
   }
 

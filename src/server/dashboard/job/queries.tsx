@@ -45,7 +45,7 @@ export function Queries({
     newest.length === 1 ? (
       (name ?? id.slice(0, 8))
     ) : (
-      <label>
+      <label class="choice">
         <input type="radio" name="query" checked={id === shownId} onChange={() => onChoose(id)} />{' '}
         {name ?? id.slice(0, 8)}
       </label>
