@@ -51,6 +51,10 @@ export class Checkpoint {
     return this.pending;
   }
 
+  get hasBatches(): boolean {
+    return this.last !== undefined || this.pending !== undefined;
+  }
+
   markOf(slot: number): StepMark | undefined {
     return this.last?.steps.find((mark) => mark.slot === slot);
   }

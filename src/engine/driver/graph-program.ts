@@ -1,13 +1,14 @@
 import type { Graph } from '../graph/graph.js';
 import { outlineOf, stageLabelsOf } from '../graph/outline.js';
 import { StagePlan } from '../graph/stages.js';
+import { outputLabelOf } from '../graph/step.js';
 import { type BatchContext, BatchRun } from './batch-run.js';
 import { BatchSize } from './batch-size.js';
 import { DriverState, shapeOf } from './driver-state.js';
 import { Inputs } from './inputs.js';
 import type { Remembered } from './remembered.js';
 import { Scheduler } from './scheduler.js';
-import { type Closers, openCheckpoint, type Program, type StreamOptions } from './stream.js';
+import { type Closers, openCheckpoint, type Program, type StreamOptions, startSink } from './stream.js';
 
 /** Runs the DStreams of one context. */
 export class GraphProgram implements Program {
@@ -28,6 +29,8 @@ export class GraphProgram implements Program {
     closers.push(() => runner.close());
     const checkpoint = await openCheckpoint(options, shapeOf(stages), intervalMs, closers);
     for (const { sink } of graph.outputs) closers.push(async () => sink.close?.());
+    for (const output of graph.outputs)
+      await startSink(options, checkpoint, output.index, outputLabelOf(output), output.sink);
 
     const state = await DriverState.load(stages, checkpoint);
     const base = { ...options, checkpoint, fail: (error: unknown): void => scheduler.fail(error) };

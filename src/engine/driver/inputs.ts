@@ -49,7 +49,14 @@ export class Inputs {
         assertOwned: () => checkpoint.ownership.assertHeld(),
         fail: (error: unknown) => fail(stepError(label, error)),
       };
-      const context = { position: new StoredPosition(position), settings, clock, log, receiving };
+      const context = {
+        position: new StoredPosition(position),
+        isResuming: checkpoint.hasBatches,
+        settings,
+        clock,
+        log,
+        receiving,
+      };
       this.intakes.set(stored.slot, await this.call(stored.slot, () => source.open(context)));
     }
   }

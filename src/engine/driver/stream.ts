@@ -7,7 +7,8 @@ import type { OutlineStep } from '../graph/outline.js';
 import type { StagePlan } from '../graph/stages.js';
 import type { Listeners } from '../listener.js';
 import type { ActiveBatch, BatchProgress } from '../progress.js';
-import type { RetryContext } from '../tasks/retry.js';
+import type { Sink } from '../sinks/sink.js';
+import { type RetryContext, retryStep } from '../tasks/retry.js';
 import type { StageRunner } from '../tasks/stage-runner.js';
 import type { Schedule, StopMode } from './schedule.js';
 
@@ -57,6 +58,22 @@ export async function startStream(program: Program, options: StreamOptions): Pro
     await closeAll();
     throw error;
   }
+}
+
+/** `index` is the output's place in the checkpoint's layout. */
+export function startSink(
+  options: StreamOptions,
+  checkpoint: Checkpoint,
+  index: number,
+  label: string,
+  sink: Pick<Sink, 'start'>,
+): Promise<void> {
+  const { settings, clock, log } = options;
+  const { checkpointId, outputs } = checkpoint.layout;
+  const output = { checkpointId, outputId: outputs[index]?.outputId as number };
+  return retryStep(options, label, async () =>
+    sink.start?.({ settings, clock, log, output, isResuming: checkpoint.hasBatches }),
+  );
 }
 
 export async function openCheckpoint(

@@ -1,4 +1,5 @@
 import type { Frame } from '../data/frame.js';
+import type { RetryContext } from '../tasks/retry.js';
 
 /** The same when a batch is run again, and never otherwise. */
 export interface BatchIdentity {
@@ -11,10 +12,18 @@ export interface PartitionIdentity extends BatchIdentity {
   readonly partitionId: number;
 }
 
+export interface SinkContext extends RetryContext {
+  readonly output: Omit<BatchIdentity, 'batchId'>;
+  /** Whether the stream has run before. Its target may then only be away, and is waited for. */
+  readonly isResuming: boolean;
+}
+
 /** Writes a batch. After a failure any call may be repeated, with the same identity and the same rows. */
 export interface Sink<Receipt = unknown> {
   /** The kind and the target. */
   readonly signature: string;
+  /** Runs on the driver before any input is taken, so that a target that cannot be written shows at once. */
+  start?(context: SinkContext): Promise<void>;
   /** Runs where the partition is. Without it, `commit` gets the batch's records instead. */
   open?(partition: PartitionIdentity, timeMs: number): PartitionWriter<Receipt>;
   /** Runs on the driver once every partition is written, also for an empty batch. */

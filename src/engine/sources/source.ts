@@ -61,6 +61,8 @@ export interface Position<Entry = unknown> extends Iterable<[string, Entry]> {
 export interface SourceContext {
   /** As the last planned batch left it; empty on a first start. */
   readonly position: Position;
+  /** Whether the stream has run before. Its service may then only be away, and is waited for. */
+  readonly isResuming: boolean;
   readonly settings: EngineSettings;
   readonly clock: Clock;
   /** Writes a line to the job's log. */

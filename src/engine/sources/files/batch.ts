@@ -38,6 +38,10 @@ export class BatchDraft {
     return this.#leftBytes <= 0;
   }
 
+  get leftBytes(): number {
+    return this.#leftBytes;
+  }
+
   get fileCount(): number {
     return this.#fileIds.size;
   }

@@ -1,12 +1,18 @@
 import type { Format } from './format.js';
 import type { FileOptions } from './options.js';
 
+export interface Batching {
+  /** How many files one batch may read from. */
+  maxFiles: number;
+  /** Whether a file that does not fit waits for the next batch, since a part of one would have to be copied. */
+  prefersWholeFiles: boolean;
+}
+
 /** A file source as the job defined it. */
 export interface Definition<Row = unknown> {
   /** An absolute path or glob. */
   readonly pattern: string;
   readonly format: Format<Row>;
   readonly options: FileOptions;
-  /** How many files one batch may read from. */
-  readonly maxFiles: number;
+  readonly batching: Batching;
 }

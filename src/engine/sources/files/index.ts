@@ -4,6 +4,7 @@ import { mergeRanges } from './batch.js';
 import { binaryFormat } from './binary.js';
 import type { FileRange } from './checkpoint.js';
 import { csvFormat } from './csv.js';
+import type { Batching } from './definition.js';
 import { type Encoding, encodingNamed } from './encoding.js';
 import type { Format } from './format.js';
 import { FileIntake } from './intake.js';
@@ -28,9 +29,9 @@ export function fileSource<Row>(
   path: string,
   format: Format<Row>,
   options: FileOptions,
-  maxFiles = Number.POSITIVE_INFINITY,
+  batching: Batching = { maxFiles: Number.POSITIVE_INFINITY, prefersWholeFiles: false },
 ): Source<Row, FileRange> {
-  const definition = { pattern: resolvePattern(path), format, options: { ...options }, maxFiles };
+  const definition = { pattern: resolvePattern(path), format, options: { ...options }, batching };
   return {
     signature: `${format.kind} files in ${definition.pattern}`,
     onMalformed: options.onMalformed,

@@ -109,10 +109,11 @@ export class FileIntake implements Intake<FileRange> {
       .sort(oldestFirst);
     const draft = new BatchDraft(maxBytes, this.#expectedBytes(files));
     const drained: WatchedFile[] = [];
-    const isFull = (): boolean => draft.isFull || draft.fileCount >= this.definition.maxFiles;
+    let isFull = false;
     let isWaiting = false;
     for (const [index, file] of files.entries()) {
-      if (isFull()) break;
+      isFull = !this.#hasRoomFor(file, draft);
+      if (isFull) break;
       if (index % OPENS_PER_TURN === 0) await setImmediate();
       const outcome = await this.#visit(file, draft);
       if (outcome === 'drained') drained.push(file);
@@ -124,8 +125,15 @@ export class FileIntake implements Intake<FileRange> {
       // A file that is rewritten again and again must not keep a stop from ending.
       sizesAtStop?.delete(file.id);
     }
-    this.#lagBytes = isFull() ? this.#expectedBytes(files.filter(({ isDrained }) => !isDrained)) : 0;
+    this.#lagBytes =
+      isFull || draft.isFull ? this.#expectedBytes(files.filter(({ isDrained }) => !isDrained)) : 0;
     return { slices: draft.slices, isWaiting };
+  }
+
+  #hasRoomFor(file: WatchedFile, draft: BatchDraft): boolean {
+    const { maxFiles, prefersWholeFiles } = this.definition.batching;
+    if (draft.isFull || draft.fileCount >= maxFiles) return false;
+    return !prefersWholeFiles || draft.fileCount === 0 || this.#expectedBytes([file]) <= draft.leftBytes;
   }
 
   #expectedBytes(files: WatchedFile[]): number {

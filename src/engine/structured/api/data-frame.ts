@@ -1,7 +1,7 @@
 import { checkCount, checkText, invalidArgument } from '../../api/arguments.js';
+import { parseOptions } from '../../options.js';
 import type { Row } from '../database/database.js';
 import { type Interval, parseIntervalMs } from '../language/intervals.js';
-import { parseOptions } from '../language/options.js';
 import { isSameName, quoteName } from '../language/tokens.js';
 import type { Planner, PlanRelation } from '../plan/planner.js';
 import { columnNamed, isPartial, type Relation } from '../plan/relation.js';

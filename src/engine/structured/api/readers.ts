@@ -1,11 +1,11 @@
 import { checkArray, invalidArgument } from '../../api/arguments.js';
 import { MillraceError } from '../../errors.js';
+import { asBoolean, asGiven, parseOptions } from '../../options.js';
 import { queueSource } from '../../sources/queue.js';
 import { Receiver } from '../../sources/receivers/receiver.js';
 import { receiverSource } from '../../sources/receivers/receiver-source.js';
 import type { Source } from '../../sources/source.js';
 import { type Field, parseSchema } from '../language/data-types.js';
-import { asBoolean, asGiven, parseOptions } from '../language/options.js';
 import { sourceOf } from '../sources/formats.js';
 import type { TableSource } from '../sources/table-source.js';
 import { DataFrame } from './data-frame.js';
@@ -59,7 +59,7 @@ export class DataFrameReader extends OptionBuilder {
 
   /** @internal */
   protected frameOf(definition: TableSource): DataFrame {
-    if (['socket', 'rate'].includes(definition.format))
+    if (!['json', 'csv', 'text', 'parquet', 'binaryRecords'].includes(definition.format))
       throw new MillraceError(
         'INVALID_OPTION',
         `The ${definition.format} source has no end. Read it with readStream.`,

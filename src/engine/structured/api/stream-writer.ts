@@ -1,13 +1,13 @@
 import { checkFunction, checkText, invalidArgument } from '../../api/arguments.js';
 import { readRecords } from '../../data/frame.js';
 import { MillraceError } from '../../errors.js';
+import { asText, type GivenOptions, parseOptions } from '../../options.js';
 import type { BatchIdentity } from '../../sinks/sink.js';
 import { queueSource } from '../../sources/queue.js';
 import type { Source } from '../../sources/source.js';
 import type { View } from '../../sql/view-folder.js';
 import { localPath } from '../../storage/local-storage.js';
 import type { Row } from '../database/database.js';
-import { asText, type GivenOptions, parseOptions } from '../language/options.js';
 import { isSameName, quoteName } from '../language/tokens.js';
 import type { PlanRelation } from '../plan/planner.js';
 import { OUTPUT_MODES, type OutputMode, STATIC } from '../plan/relation.js';

@@ -93,7 +93,7 @@ export class Connection {
     readonly id: number,
     private readonly native: DuckDBConnection,
     private readonly shared: Shared,
-    private readonly room: DatabaseRoom,
+    readonly room: DatabaseRoom,
     private readonly release: () => Promise<void>,
   ) {}
 

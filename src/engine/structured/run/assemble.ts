@@ -3,7 +3,7 @@ import type { StoredStep } from '../../checkpoint/format.js';
 import type { GraphShape } from '../../checkpoint/layout.js';
 import { BatchSize } from '../../driver/batch-size.js';
 import { type Input, Inputs } from '../../driver/inputs.js';
-import { type Closers, openCheckpoint, type StreamOptions } from '../../driver/stream.js';
+import { type Closers, openCheckpoint, type StreamOptions, startSink } from '../../driver/stream.js';
 import type { OutlineStep } from '../../graph/outline.js';
 import { StepState } from '../../state/step-state.js';
 import type { Trigger } from '../api/trigger.js';
@@ -124,6 +124,7 @@ export async function assembleQuery(
     detail: `${sink.signature}, in ${mode} mode`,
     parentIds: output.stepIds,
   };
+  await startSink(options, checkpoint, 0, labelOf(sinkOutline), sink);
   const context: QueryContext = {
     ...base,
     queryPlan,
@@ -137,7 +138,8 @@ export async function assembleQuery(
   };
   const { checkpointId: id } = checkpoint.layout;
   const reporter = new ProgressReporter({ id, runId, name }, sink.signature, clock, observer);
-  const batchSize = new BatchSize(settings, options.heapBytes, trigger.intervalMs);
+  // Sized by all of the job's memory, of which DuckDB has half.
+  const batchSize = new BatchSize(settings, 2 * connection.room.memoryBytes, trigger.intervalMs);
   const replayedPlan = checkpoint.pendingPlan;
   let batch: QueryBatch;
   const schedule = new TriggerSchedule({

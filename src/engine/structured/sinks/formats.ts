@@ -1,8 +1,4 @@
 import { MillraceError } from '../../errors.js';
-import { partFilesSink } from '../../sinks/part-files.js';
-import { sqliteSink } from '../../sinks/sqlite.js';
-import type { View } from '../../sql/view-folder.js';
-import { localPath } from '../../storage/local-storage.js';
 import {
   asBoolean,
   asCount,
@@ -11,7 +7,11 @@ import {
   formatNamed,
   type GivenOptions,
   parseOptions,
-} from '../language/options.js';
+} from '../../options.js';
+import { partFilesSink } from '../../sinks/part-files.js';
+import { sqliteSink } from '../../sinks/sqlite.js';
+import type { View } from '../../sql/view-folder.js';
+import { localPath } from '../../storage/local-storage.js';
 import { quoteText } from '../language/tokens.js';
 import { columnNamed } from '../plan/relation.js';
 import { consoleSink } from './console.js';

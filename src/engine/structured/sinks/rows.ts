@@ -15,6 +15,7 @@ export interface ForeachWriter<Written = Row> {
 export function rowSink(sink: Sink): TableSink {
   return {
     signature: sink.signature,
+    start: async (context) => sink.start?.(context),
     async write({ connection, name, identity, timeMs }) {
       const writer = sink.open?.({ ...identity, partitionId: 0 }, timeMs);
       const frame = new FrameWriter();

@@ -1,4 +1,4 @@
-import type { BatchIdentity } from '../../sinks/sink.js';
+import type { BatchIdentity, Sink } from '../../sinks/sink.js';
 import type { ColumnType, Connection } from '../database/database.js';
 import type { OutputMode } from '../plan/relation.js';
 
@@ -19,7 +19,7 @@ export interface ResultBatch extends ResultTable {
 }
 
 /** Writes a query's batches. After a failure `write` may be repeated, with the same identity and the same rows. */
-export interface TableSink {
+export interface TableSink extends Pick<Sink, 'start'> {
   /** The kind and the target. */
   readonly signature: string;
   /** Throws if it cannot take these rows. It is called before the checkpoint is touched. */

@@ -1,5 +1,14 @@
 import { checkFunction } from '../../api/arguments.js';
 import { MillraceError } from '../../errors.js';
+import {
+  asBoolean,
+  asCount,
+  asGiven,
+  asText,
+  formatNamed,
+  type GivenOptions,
+  parseOptions,
+} from '../../options.js';
 import { binaryFormat } from '../../sources/files/binary.js';
 import { csvFormat } from '../../sources/files/csv.js';
 import type { Format } from '../../sources/files/format.js';
@@ -13,15 +22,6 @@ import type { Source } from '../../sources/source.js';
 import { GIB } from '../../units.js';
 import { Misfit } from '../database/from-js.js';
 import type { Field } from '../language/data-types.js';
-import {
-  asBoolean,
-  asCount,
-  asGiven,
-  asText,
-  formatNamed,
-  type GivenOptions,
-  parseOptions,
-} from '../language/options.js';
 import { isSameName } from '../language/tokens.js';
 import { JsonLine, type TableSource } from './table-source.js';
 
@@ -47,9 +47,9 @@ function files(
   options: CsvFileOptions & { path: string; maxFilesPerTrigger?: number },
   formatOf: () => Format<unknown>,
 ): Source {
-  const { path, maxFilesPerTrigger, ...rest } = options;
+  const { path, maxFilesPerTrigger: maxFiles = Number.POSITIVE_INFINITY, ...rest } = options;
   checkOptions('the source', rest, CSV_RULES);
-  return fileSource(path, formatOf(), rest, maxFilesPerTrigger) as Source;
+  return fileSource(path, formatOf(), rest, { maxFiles, prefersWholeFiles: true }) as Source;
 }
 
 /** For a source whose records are single values. A schema can rename the column, or cast it. */

@@ -1,6 +1,5 @@
-import { MillraceError, preview } from '../../errors.js';
-import { parseBoolean, parseCount } from '../../units.js';
-import { isSameName } from './tokens.js';
+import { MillraceError, preview } from './errors.js';
+import { parseBoolean, parseCount } from './units.js';
 
 /** As the job gave them. A later one replaces an earlier one of its name. */
 export type GivenOptions = readonly (readonly [name: string, value: unknown])[];
@@ -16,6 +15,23 @@ export const asText: OptionParser<string> = (subject, value) => {
   if (typeof value === 'string' && value !== '') return value;
   throw invalid(subject, value, 'some text');
 };
+
+/** The message does not show the value. */
+export const asSecret: OptionParser<string> = (subject, value) => {
+  if (typeof value === 'string' && value !== '') return value;
+  throw new MillraceError(
+    'INVALID_OPTION',
+    `${subject} is empty or is not text. If it comes from conf or the environment, check that it is set.`,
+  );
+};
+
+export function asOneOf<const Choice extends string>(...choices: Choice[]): OptionParser<Choice> {
+  return (subject, value) => {
+    const choice = choices.find((each) => each.toLowerCase() === String(value).toLowerCase());
+    if (choice === undefined) throw invalid(subject, value, `one of ${choices.join(', ')}`);
+    return choice;
+  };
+}
 
 export const asBoolean: OptionParser<boolean> = (subject, value) => parseBoolean(subject, String(value));
 
@@ -48,7 +64,7 @@ export function parseOptions<
   const names = Object.keys(parsers);
   const parsed: Record<string, unknown> = {};
   for (const [written, value] of given) {
-    const name = names.find((each) => isSameName(each, written));
+    const name = names.find((each) => each.toLowerCase() === written.toLowerCase());
     if (name === undefined) {
       const known = names.length > 0 ? ` Its options are ${names.join(', ')}.` : '';
       throw new MillraceError(
@@ -69,9 +85,16 @@ export function formatNamed<Format>(
   name: string | undefined,
   formats: Record<string, Format>,
 ): [string, Format] {
-  const found = Object.entries(formats).find(([each]) => isSameName(each, name ?? ''));
+  const found = Object.entries(formats).find(([each]) => each.toLowerCase() === name?.toLowerCase());
   if (found) return found;
   const fault =
     name === undefined ? `The ${role} has no format` : `There is no ${role} format ${JSON.stringify(name)}`;
   throw new MillraceError('INVALID_OPTION', `${fault}. Choose one of ${Object.keys(formats).join(', ')}.`);
+}
+
+/** For a method that takes its options as an object. One that is undefined is not given. */
+export function givenIn(owner: string, options: unknown): GivenOptions {
+  if (typeof options === 'object' && options !== null && !Array.isArray(options))
+    return Object.entries(options).filter(([, value]) => value !== undefined);
+  throw new MillraceError('INVALID_OPTION', `${owner}() takes its options as an object.`);
 }
