@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -21,16 +21,24 @@ export function pythonFile(name) {
   return fileURLToPath(new URL(`../integration/python/${name}`, import.meta.url));
 }
 
-/** Installs a list of Python packages into a cache folder, once. Resolves to the folder of their commands. */
-export async function pythonTools(name) {
-  const list = pythonFile(`${name}.txt`);
-  const digest = createHash('sha256').update(readFileSync(list)).digest('hex').slice(0, 12);
-  const dir = join(CACHE, `${name}-${digest}`);
+/** Resolves to a cache folder that `install` has filled. It is filled anew when `recipe` changes. */
+async function cached(name, recipe, install) {
+  const dir = join(CACHE, `${name}-${createHash('sha256').update(recipe).digest('hex').slice(0, 12)}`);
   if (!existsSync(join(dir, 'complete'))) {
-    await runTool('python3', ['-m', 'venv', '--clear', dir]);
-    await runTool(join(dir, 'bin/pip'), ['install', '--quiet', '--no-compile', '-r', list]);
+    mkdirSync(dir, { recursive: true });
+    await install(dir);
     writeFileSync(join(dir, 'complete'), '');
   }
+  return dir;
+}
+
+/** Installs a list of Python packages, once. Resolves to the folder of their commands. */
+export async function pythonTools(name) {
+  const list = pythonFile(`${name}.txt`);
+  const dir = await cached(name, readFileSync(list), async (into) => {
+    await runTool('python3', ['-m', 'venv', '--clear', into]);
+    await runTool(join(into, 'bin/pip'), ['install', '--quiet', '--no-compile', '-r', list]);
+  });
   return join(dir, 'bin');
 }
 
@@ -45,4 +53,38 @@ export function systemTool(command, debianPackage) {
 export async function runPython(bin, script, args, options) {
   const output = await runTool(join(bin, 'python'), [script, ...args], options);
   return { output, result: JSON.parse(/^RESULT (.*)$/m.exec(output)[1]) };
+}
+
+/** Fetches the Maven artifacts that a list names, with all they need, once. Resolves to their class path. */
+export async function javaClassPath(name) {
+  const list = readFileSync(new URL(`../integration/java/${name}.txt`, import.meta.url), 'utf8');
+  const dir = await cached(name, list, async (into) => {
+    const dependencies = list
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => {
+        const [group, artifact, version, classifier] = line.split(':');
+        const extra = classifier ? `<classifier>${classifier}</classifier>` : '';
+        return `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version>${extra}</dependency>`;
+      });
+    const own =
+      '<modelVersion>4.0.0</modelVersion><groupId>test</groupId><artifactId>test</artifactId><version>1</version>';
+    writeFileSync(
+      join(into, 'pom.xml'),
+      `<project>${own}<dependencies>${dependencies.join('')}</dependencies></project>`,
+    );
+    const goal = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
+    await runTool(systemTool('mvn', 'maven'), ['--batch-mode', '--quiet', goal, '-DoutputDirectory=jars'], {
+      cwd: into,
+    });
+  });
+  return join(dir, 'jars', '*');
+}
+
+/** Installs npm packages, given with their versions, once. Resolves to the folder of their commands. */
+export async function nodeTools(name, packages) {
+  const dir = await cached(name, packages.join(), (into) =>
+    runTool('npm', ['install', '--prefix', into, '--no-audit', '--no-fund', ...packages]),
+  );
+  return join(dir, 'node_modules', '.bin');
 }
