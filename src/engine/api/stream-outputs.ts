@@ -1,3 +1,6 @@
+import { SINK_CONNECTORS } from '../connectors/catalog.js';
+import type { KafkaSinkOptions } from '../connectors/kafka/index.js';
+import { givenIn } from '../options.js';
 import { foreachPartitionSink } from '../sinks/foreach-partition.js';
 import { partFilesSink } from '../sinks/part-files.js';
 import { printSink } from '../sinks/print.js';
@@ -59,6 +62,15 @@ export abstract class StreamOutputs<Row> {
       'the name of a table, or a statement as sql',
     );
     this.#output(operator, sqliteSink(checkText(operator, path, 'the path of a database'), target));
+  }
+
+  /** Writes each batch in one transaction, so a consumer that reads only what is committed gets each record once. */
+  saveToKafka(options: KafkaSinkOptions): void {
+    this.#connect('saveToKafka', 'kafka', options);
+  }
+
+  #connect(operator: string, format: keyof typeof SINK_CONNECTORS, options: object): void {
+    this.#output(operator, SINK_CONNECTORS[format](givenIn(operator, options)).sink);
   }
 
   #saveAsFiles(operator: 'saveAsTextFiles' | 'saveAsObjectFiles', prefix: string, suffix: string): void {

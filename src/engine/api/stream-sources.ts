@@ -1,4 +1,7 @@
+import { SOURCE_CONNECTORS } from '../connectors/catalog.js';
+import type { KafkaRecord, KafkaSourceOptions } from '../connectors/kafka/index.js';
 import { toFrames } from '../data/frame.js';
+import { givenIn } from '../options.js';
 import {
   binaryRecordsSource,
   type CsvFileOptions,
@@ -31,6 +34,9 @@ import { DStream, nodeOf, type Transformed } from './dstream.js';
 import { RDD } from './rdd.js';
 import { transform } from './recipes.js';
 import type { Inferred } from './types.js';
+
+/** A message is text, unless the option `binary` is set. */
+type Payload<Binary> = Binary extends true ? Uint8Array : string;
 
 const HIGHEST_PORT = 65_535;
 
@@ -114,6 +120,13 @@ export abstract class StreamSources {
     return this.#source('receiverStream', receiverSource(receiver));
   }
 
+  /** The records of Kafka topics. Their offsets are in the checkpoint, and executors read them. */
+  kafkaStream<Binary extends boolean = false>(
+    options: KafkaSourceOptions & { binary?: Binary },
+  ): DStream<KafkaRecord<Payload<Binary>>> {
+    return this.#connect('kafkaStream', 'kafka', options);
+  }
+
   union<Row>(streams: readonly DStream<Row>[]): DStream<Row> {
     return new DStream(this.definition.add('union', nodesOf('union', streams), { kind: 'union' }));
   }
@@ -131,6 +144,13 @@ export abstract class StreamSources {
   /** A fixed RDD, such as a table to join with inside `transform`. */
   parallelize<Row extends Inferred>(records: readonly Row[]): RDD<Row> {
     return RDD.ofFrames(toFrames(checkArray('parallelize', records, 'an array of records')));
+  }
+
+  #connect<Row>(operator: string, format: keyof typeof SOURCE_CONNECTORS, options: object): DStream<Row> {
+    return this.#source(
+      operator,
+      SOURCE_CONNECTORS[format](givenIn(operator, options)).source as Source<Row>,
+    );
   }
 
   #source<Row, Range>(operator: string, source: Source<Row, Range>): DStream<Row> {

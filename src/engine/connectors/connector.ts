@@ -66,7 +66,8 @@ export function lazySink(
 /** A message's bytes as UTF-8 text, or as bytes of their own. Gives nothing for bytes that are not text. */
 export function payloadOf(bytes: Uint8Array, isBinary: boolean): string | Uint8Array | undefined {
   if (isBinary) return new Uint8Array(bytes);
-  return isUtf8(bytes) ? Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString() : undefined;
+  const text = (Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes)).toString();
+  return text.includes('\ufffd') && !isUtf8(bytes) ? undefined : text;
 }
 
 export function notText(where: string, bytes: Uint8Array): MalformedRecord {

@@ -50,21 +50,21 @@ export function agedOut(span: Span): string {
 
 /** Throws, or logs that the job goes on. */
 export function reportDataLoss(what: string, failOnDataLoss: boolean, log: (message: string) => void): void {
-  if (!failOnDataLoss) return log(`${what}. The job goes on, as failOnDataLoss is off.`);
   const fix = 'To go on with what is left, set the option failOnDataLoss to false';
-  throw new MillraceError('DATA_LOST', `${what}. ${fix}. To prevent this, keep records for longer.`);
+  if (failOnDataLoss) throw new MillraceError('DATA_LOST', `${what}. ${fix}.`);
+  log(`${what}. The job goes on, as failOnDataLoss is off.`);
 }
 
 function keyOf({ topic, partition }: Span): string {
   return `${topic}/${partition}`;
 }
 
-function countOf({ first, end }: Span): number {
+export function countOf({ first, end }: Span): number {
   return end - first;
 }
 
-function sumOf(spans: Span[], valueOf: (span: Span) => number): number {
-  return spans.reduce((sum, span) => sum + valueOf(span), 0);
+function sumOf(spans: Span[], measure: (span: Span) => number): number {
+  return spans.reduce((sum, span) => sum + measure(span), 0);
 }
 
 /** Plans batches over a log's partitions. A range is a list of spans, to be read in order. */

@@ -1,3 +1,5 @@
+import { SINK_CONNECTORS } from '../../connectors/catalog.js';
+import type { SinkConnector } from '../../connectors/connector.js';
 import { MillraceError } from '../../errors.js';
 import {
   asBoolean,
@@ -42,6 +44,23 @@ function files(
     partitionBy: options.partitionBy ?? [],
     copyOptions,
   });
+}
+
+function connected(connect: SinkConnector): SinkFormat {
+  return (given) => {
+    const { sink, toTakeUpdates, checkColumns } = connect(given);
+    return {
+      ...rowSink(sink),
+      check(columns, mode) {
+        checkColumns?.(columns.map(({ name }) => name));
+        if (mode !== 'append' && toTakeUpdates)
+          throw new MillraceError(
+            'INVALID_OPTION',
+            `In ${mode} mode a row replaces an earlier one. ${toTakeUpdates}.`,
+          );
+      },
+    };
+  };
 }
 
 const FORMATS: Record<string, SinkFormat> = {
@@ -118,6 +137,7 @@ const FORMATS: Record<string, SinkFormat> = {
       },
     };
   },
+  ...Object.fromEntries(Object.entries(SINK_CONNECTORS).map(([name, connect]) => [name, connected(connect)])),
 };
 
 export function sinkOf(name: string | undefined, given: GivenOptions, context: SinkContext): TableSink {

@@ -1,4 +1,6 @@
 import { checkFunction } from '../../api/arguments.js';
+import { SOURCE_CONNECTORS } from '../../connectors/catalog.js';
+import type { SourceConnector } from '../../connectors/connector.js';
 import { MillraceError } from '../../errors.js';
 import {
   asBoolean,
@@ -21,7 +23,7 @@ import { socketSource, socketTextSource } from '../../sources/receivers/socket.j
 import type { Source } from '../../sources/source.js';
 import { GIB } from '../../units.js';
 import { Misfit } from '../database/from-js.js';
-import type { Field } from '../language/data-types.js';
+import { type Field, parseSchema } from '../language/data-types.js';
 import { isSameName } from '../language/tokens.js';
 import { JsonLine, type TableSource } from './table-source.js';
 
@@ -72,6 +74,14 @@ function fromCsv(record: Record<string, string>, fields: Field[]): object {
     return [name, record[heading] || null];
   });
   return Object.fromEntries(entries);
+}
+
+/** A schema can pick from a connector's own columns, or cast them. */
+function connected(connect: SourceConnector): SourceFormat {
+  return (given, schema) => {
+    const { source, schema: own } = connect(given);
+    return { source, schema: schema ?? (own === undefined ? undefined : parseSchema(own)) };
+  };
 }
 
 const FORMATS: Record<string, SourceFormat> = {
@@ -142,6 +152,9 @@ const FORMATS: Record<string, SourceFormat> = {
     ];
     return { schema: schema ?? columns, source: rateSource(rowsPerSecond) as Source };
   },
+  ...Object.fromEntries(
+    Object.entries(SOURCE_CONNECTORS).map(([name, connect]) => [name, connected(connect)]),
+  ),
 };
 
 export function sourceOf(
