@@ -6,6 +6,7 @@ import { errorCode, MillraceError, messageOf, preview } from '../errors.js';
 import { localPath } from '../storage/local-storage.js';
 import { toJson } from './record-text.js';
 import type { BatchIdentity, Sink } from './sink.js';
+import { isRow, rowShapeOf } from './table-rows.js';
 
 /** Either a table to fill, or a statement to run for each record. */
 export type SqliteTarget =
@@ -95,8 +96,7 @@ function statementWriter(statement: Statement): (record: unknown) => void {
 }
 
 function tableWriter(database: Database, target: TableTarget, first: unknown): (record: unknown) => void {
-  const columns = target.columns ?? (isRow(first) && !Array.isArray(first) ? Object.keys(first) : undefined);
-  if (!columns) throw misfit(first, 'is not an object. Name its columns with the columns option');
+  const { columns, valuesOf } = rowShapeOf(target.columns, first, misfit);
   const key = [target.key ?? []].flat().map(quote).join(', ');
   const names = columns.map(quote);
   const table = quote(target.table);
@@ -108,30 +108,7 @@ function tableWriter(database: Database, target: TableTarget, first: unknown): (
     `INSERT INTO ${table} (${names.join(', ')}) VALUES (${names.map(() => '?').join(', ')})` +
       (key && ` ON CONFLICT (${key}) DO UPDATE SET ${updates}`),
   );
-  return (record) => void statement.run(valuesOf(record, columns, !target.columns).map(toSqlValue));
-}
-
-function valuesOf(record: unknown, columns: readonly string[], areInferred: boolean): unknown[] {
-  if (!isRow(record) || Array.isArray(record)) {
-    const values = Array.isArray(record) ? record : [record];
-    if (values.length === columns.length) return values;
-    throw misfit(
-      record,
-      `has ${values.length} values for the columns ${columns.join(', ')}. Map it to match them`,
-    );
-  }
-  const extra = areInferred ? Object.keys(record).find((name) => !columns.includes(name)) : undefined;
-  if (extra === undefined) return columns.map((name) => (Object.hasOwn(record, name) ? record[name] : null));
-  throw misfit(
-    record,
-    `has "${extra}", which the batch's first record lacks. List all columns in the columns option`,
-  );
-}
-
-function isRow(value: unknown): value is Record<string, unknown> {
-  return (
-    typeof value === 'object' && value !== null && !(value instanceof Date) && !(value instanceof Uint8Array)
-  );
+  return (record) => void statement.run(valuesOf(record).map(toSqlValue));
 }
 
 function toSqlValue(value: unknown): unknown {
