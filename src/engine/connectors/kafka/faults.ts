@@ -7,6 +7,9 @@ import type { Access } from './options.js';
 const PASSING =
   /^(PRODUCER_FENCED|INVALID_PRODUCER_EPOCH|INVALID_TXN_STATE|INVALID_PRODUCER_ID_MAPPING|UNKNOWN_PRODUCER_ID|OUT_OF_ORDER_SEQUENCE_NUMBER|CONCURRENT_TRANSACTIONS|TRANSACTION_ABORTABLE|BROKER_NOT_AVAILABLE)$/;
 
+/** For the partitions of a refused request that are not to blame, and for the client's notes on single records. */
+const VAGUE = /^(OPERATION_NOT_ATTEMPTED|UNKNOWN_SERVER_ERROR)$/;
+
 const FIXES: [RegExp, string][] = [
   [/AUTHORIZATION_FAILED/, "Grant it in the cluster's ACLs"],
   [/UNKNOWN_TOPIC/, 'Check the name, or create the topic'],
@@ -16,6 +19,7 @@ const FIXES: [RegExp, string][] = [
     "Raise the topic's max.message.bytes, or write smaller records",
   ],
   [/INVALID_TRANSACTION_TIMEOUT/, 'Lower the option transactionTimeoutMs'],
+  [/INVALID_TIMESTAMP/, "Correct the records' timestamps, or raise the topic's message.timestamp limits"],
   [/INVALID_RECORD/, 'Correct the records: a compacted topic needs a key in each'],
 ];
 
@@ -29,8 +33,7 @@ function layersOf(error: unknown): Error[] {
 /** What a broker answered, if the fault is an answer. */
 export function answerIn(error: unknown): { id: string; isPassing: boolean; text: string } | undefined {
   const answers = layersOf(error).filter((layer) => layer instanceof ProtocolError);
-  // In a refused transaction, the partitions that are not to blame get this.
-  const answer = answers.find(({ apiId }) => apiId !== 'OPERATION_NOT_ATTEMPTED') ?? answers[0];
+  const answer = answers.find(({ apiId }) => !VAGUE.test(apiId)) ?? answers[0];
   if (!answer) return undefined;
   const { apiId: id, canRetry, serverErrorMessage, message } = answer;
   return { id, isPassing: canRetry || PASSING.test(id), text: `${serverErrorMessage || message} (${id})` };
@@ -63,6 +66,6 @@ function explain(error: unknown, { brokers, password }: Access, doing: string, m
     ? "Set caFile to the authority that signed the broker's certificate, and use a name that is in it"
     : layers.some((layer) => layer instanceof AuthenticationError)
       ? 'Check username, password and saslMechanism, and whether this port needs tls'
-      : "Check brokers, the brokers' advertised listeners, and whether this port needs tls or a username";
+      : "Check brokers, the brokers' advertised listeners, and whether this port needs tls, a username or a certFile";
   return refusal(what, cause, fix, [password]);
 }

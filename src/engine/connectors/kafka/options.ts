@@ -140,7 +140,7 @@ const SOURCE = {
   topics: asTopics,
   topicPattern: asPattern,
   startingOffsets: asStart,
-  startingTimestamp: asCount(0),
+  startingTimestamp: asCount(0, Number.MAX_SAFE_INTEGER),
   failOnDataLoss: asBoolean,
   maxOffsetsPerTrigger: asCount(),
   isolationLevel: asOneOf('read_committed', 'read_uncommitted'),

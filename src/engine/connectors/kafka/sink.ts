@@ -1,7 +1,9 @@
 import { forEachRecord } from '../../data/frame.js';
+import { messageOf } from '../../errors.js';
 import type { Sink, SinkContext, WrittenBatch } from '../../sinks/sink.js';
 import { murmur2 } from './client.js';
 import { Cluster } from './cluster.js';
+import { isAnswer } from './faults.js';
 import type { SinkSettings } from './options.js';
 import { type Outgoing, outgoingOf, unfit } from './outgoing.js';
 import { type Placed, Producer } from './producer.js';
@@ -55,9 +57,11 @@ export class TopicSink implements Pick<Sink, 'start' | 'commit' | 'close'> {
 
   /** A key goes where Kafka's Java producer would put it. */
   private async place(records: Outgoing[], names: string[], batchId: number): Promise<Placed[]> {
-    const counts = new Map(
-      (await this.cluster.topics(names)).map(({ name, leaders }) => [name, leaders.length]),
-    );
+    const topics = await this.cluster.topics(names).catch((fault: unknown) => {
+      if (this.settings.topic || !isAnswer(fault, 'UNKNOWN_TOPIC_OR_PARTITION')) throw fault;
+      throw unfit(`${messageOf(fault)}. Check the field topic, or create the topic`);
+    });
+    const counts = new Map(topics.map(({ name, leaders }) => [name, leaders.length]));
     return records.map((record, at) => {
       const count = counts.get(record.topic) as number;
       const hash = record.key ? murmur2(record.key) & 0x7fffffff : batchId + Math.floor(at / KEYLESS_RUN);

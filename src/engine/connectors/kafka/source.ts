@@ -103,10 +103,12 @@ class TopicReader {
       const later = spans[at + SPANS_AHEAD];
       if (later) starts.push(this.prefetch(later));
       out.enter?.(`${span.topic}, partition ${span.partition}`);
-      for (let fetching = starts.shift(); fetching; ) {
+      for (let fetching = starts.shift(), rest = span; fetching; ) {
         const { batches, next }: Fetched = await fetching;
-        fetching = next < span.end ? this.prefetch({ ...span, first: next }) : undefined;
-        for (const batch of batches) pushRecords(batch, span, this.settings, out);
+        const wanted = rest;
+        rest = { ...span, first: next };
+        fetching = next < span.end ? this.prefetch(rest) : undefined;
+        for (const batch of batches) pushRecords(batch, wanted, this.settings, out);
       }
     }
   }
