@@ -173,6 +173,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/batches/{id}/streams/{name}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Feed a job's httpPushStream, and wait until the records are durable */
+        post: operations["pushRecords"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/batches/{id}/events": {
         parameters: {
             query?: never;
@@ -794,6 +811,21 @@ export interface components {
             stages: components["schemas"]["StageProgress"][];
             query?: components["schemas"]["StreamingQueryProgress"];
         };
+        /**
+         * @example {
+         *       "records": 2,
+         *       "isRepeat": false
+         *     }
+         */
+        PushReceipt: {
+            /**
+             * Format: int64
+             * @description How many the body holds.
+             */
+            records: number;
+            /** @description Whether they had been stored before, and were dropped this time. */
+            isRepeat: boolean;
+        };
         Queue: {
             name: string;
             guaranteed: components["schemas"]["Room"];
@@ -1267,7 +1299,22 @@ export interface components {
                 "application/json": components["schemas"]["Error"];
             };
         };
-        /** @description Too many wrong tokens, waiting jobs, queries or event streams. */
+        /** @description The Idempotency-Key came with another body before. */
+        KeyReused: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                /**
+                 * @example {
+                 *       "msg": "Give each body a key of its own.",
+                 *       "code": "KEY_REUSED"
+                 *     }
+                 */
+                "application/json": components["schemas"]["Error"];
+            };
+        };
+        /** @description Too many wrong tokens, waiting jobs, queries, event streams or pushed records. */
         TooMany: {
             headers: {
                 [name: string]: unknown;
@@ -1282,7 +1329,7 @@ export interface components {
                 "application/json": components["schemas"]["Error"];
             };
         };
-        /** @description The server is shutting down, or cannot write its database. */
+        /** @description The server is shutting down or cannot write its database, or a stream cannot answer a push. */
         Unavailable: {
             headers: {
                 [name: string]: unknown;
@@ -1790,6 +1837,50 @@ export interface operations {
             404: components["responses"]["NotFound"];
             409: components["responses"]["NotRunning"];
             413: components["responses"]["TooLarge"];
+            429: components["responses"]["TooMany"];
+            503: components["responses"]["Unavailable"];
+            507: components["responses"]["DiskFull"];
+        };
+    };
+    pushRecords: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description A repeat is dropped. */
+                "idempotency-key"?: string;
+            };
+            path: {
+                /** @description The job's id, or its name. */
+                id: string;
+                /** @description As the job gave it. */
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": unknown[];
+                "application/x-ndjson": string;
+                "text/plain": string;
+            };
+        };
+        responses: {
+            /** @description Done. */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PushReceipt"];
+                };
+            };
+            400: components["responses"]["BadRequest"];
+            401: components["responses"]["Unauthorized"];
+            403: components["responses"]["Forbidden"];
+            404: components["responses"]["NotFound"];
+            409: components["responses"]["NotRunning"];
+            413: components["responses"]["TooLarge"];
+            422: components["responses"]["KeyReused"];
             429: components["responses"]["TooMany"];
             503: components["responses"]["Unavailable"];
             507: components["responses"]["DiskFull"];

@@ -1,12 +1,21 @@
 import { MillraceError, messageOf } from './errors.js';
 import { detectEncoding } from './sources/files/encoding.js';
 
-/** Reads JSON as editors and shells save it: UTF-8 or UTF-16, with or without a mark. `subject` names it in the error. */
-export function parseJson(subject: string, bytes: Buffer): unknown {
+// `subject` names the input in an error.
+
+/** Reads text as editors and shells save it: UTF-8 or UTF-16, with or without a mark. */
+export function decodeText(subject: string, bytes: Buffer, errorCode = 'INVALID_REQUEST'): string {
   const { encoding, markBytes } = detectEncoding(bytes);
   const text = encoding.decode(bytes.subarray(markBytes));
-  if (text === undefined)
-    throw new MillraceError('INVALID_JSON', `${subject} is not valid ${encoding.name}. Encode it as UTF-8.`);
+  if (text !== undefined) return text;
+  throw new MillraceError(errorCode, `${subject} is not valid ${encoding.name}. Encode it as UTF-8.`);
+}
+
+export function parseJson(subject: string, bytes: Buffer): unknown {
+  return parseJsonText(subject, decodeText(subject, bytes, 'INVALID_JSON'));
+}
+
+export function parseJsonText(subject: string, text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {

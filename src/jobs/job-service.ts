@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Clock } from '../engine/clock.js';
+import type { Push, PushReceipt } from '../engine/connectors/http-push/inboxes.js';
 import { MillraceError } from '../engine/errors.js';
 import { confKey } from '../engine/settings.js';
 import { Admission, type AdmissionLimits } from './admission.js';
@@ -10,6 +11,7 @@ import type { Job, JobRequest } from './job.js';
 import { JobQueries } from './job-queries.js';
 import { describeIgnored, queueAskedBy } from './job-settings.js';
 import type { Launcher } from './launch/launcher.js';
+import { pushTo } from './push.js';
 import { Capacity } from './queues/capacity.js';
 import { type QueueShare, queueNameOf } from './queues/queue.js';
 import { Recorder } from './recorder.js';
@@ -185,6 +187,11 @@ export class JobService {
     this.context.store.update(id, { deletedAtMs: deletedAtMs ?? this.options.clock.nowMs() });
   }
 
+  push({ id }: Job, push: Push): Promise<PushReceipt> {
+    this.assertOpen();
+    return pushTo(this.supervised.get(id)?.supervisor, push, this.options.clock);
+  }
+
   upload(name: string, content: AsyncIterable<Buffer>): Promise<string> {
     return storeUpload(this.context.folder, name, content, this.options.clock);
   }
@@ -206,9 +213,13 @@ export class JobService {
     this.context.folder.close();
   }
 
-  private check(request: JobRequest, predecessor?: Job): void {
+  private assertOpen(): void {
     if (this.closing.signal.aborted)
       throw new MillraceError('SHUTTING_DOWN', 'The server is shutting down. Try again once it is back.');
+  }
+
+  private check(request: JobRequest, predecessor?: Job): void {
+    this.assertOpen();
     this.admission.check(request, predecessor);
   }
 

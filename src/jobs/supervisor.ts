@@ -1,9 +1,11 @@
+import type { Push, PushAnswer } from '../engine/connectors/http-push/inboxes.js';
 import { messageOf } from '../engine/errors.js';
 import { bundleModulePath } from './bundles/snapshot.js';
 import { isNamedCheckpoint } from './data-folder.js';
 import type { Job } from './job.js';
 import { type JobSettings, parseJobSettings, roomOf } from './job-settings.js';
 import { launchSpecOf } from './launch/launch-spec.js';
+import { PendingPushes } from './launch/pending-pushes.js';
 import { createMarker, PlannedStops } from './planned-stop.js';
 import type { Claim } from './queues/capacity.js';
 import { Recorder } from './recorder.js';
@@ -28,7 +30,9 @@ export class Supervisor {
   readonly recorder: Recorder;
   private stopping = new AbortController();
   private cause: StopCause | undefined;
-  private running: { attempt: StoppableAttempt; settings: JobSettings } | undefined;
+  private running:
+    | { attempt: StoppableAttempt; settings: JobSettings; push(push: Push): Promise<PushAnswer> }
+    | undefined;
 
   constructor(
     private readonly context: SupervisionContext,
@@ -72,6 +76,11 @@ export class Supervisor {
     if (!this.running) return;
     this.recorder.stopping(this.cause.by === 'client');
     this.running.attempt.stop(timeoutMs ?? this.running.settings.stopTimeoutMs, drain);
+  }
+
+  /** Gives nothing while the job has no process. */
+  push(push: Push): Promise<PushAnswer> | undefined {
+    return this.running?.push(push);
   }
 
   private get job(): Job {
@@ -138,18 +147,25 @@ export class Supervisor {
     });
     const plannedStops = new PlannedStops(settings, clock, (reason) => this.stop({ by: 'plan', reason }));
     if (job.attempt > 1 || job.startedAtMs !== null) recorder.log.note(`Launching attempt ${job.attempt}.`);
+    const pushes = new PendingPushes();
     const attempt = launcher.launch(spec, {
       onOutput: (chunk, stream) => recorder.log.output(chunk, stream),
       onEvent: (event) => {
+        if (event.type === 'pushAnswered') return pushes.settle(event.id, event.answer);
         recorder.event(event);
         plannedStops.onEvent(event, this.job.startedAtMs ?? clock.nowMs());
         if (event.type === 'streamStarted') capacity.allot();
       },
     });
-    this.running = { attempt: new StoppableAttempt(attempt, clock), settings };
+    this.running = {
+      attempt: new StoppableAttempt(attempt, clock),
+      settings,
+      push: (push) => pushes.send(attempt, push),
+    };
     recorder.launched(attempt.pid);
     const end = await this.running.attempt.ended;
     this.running = undefined;
+    pushes.abandon();
     plannedStops.close();
     recorder.log.endOutput();
     folder.removeViews(job.id);

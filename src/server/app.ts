@@ -21,6 +21,7 @@ import { batchEventRoutes } from './routes/batch-events.js';
 import { batchLogRoutes } from './routes/batch-logs.js';
 import { batchReadRoutes } from './routes/batch-reads.js';
 import { batchSqlRoutes } from './routes/batch-sql.js';
+import { batchStreamRoutes } from './routes/batch-streams.js';
 import { viewerFor } from './routes/batch-view.js';
 import { bundleRoutes } from './routes/bundles.js';
 import { pageRoutes } from './routes/pages.js';
@@ -47,10 +48,13 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     /** Reads its body as a form, not as JSON. */
     takesForm?: boolean;
+    /** Gets its body as bytes, and its type as `declaredType`. */
+    takesRecords?: boolean;
   }
   interface FastifyRequest {
     /** The name of the caller's token. */
     owner: string | null;
+    declaredType: string | undefined;
   }
 }
 
@@ -87,11 +91,12 @@ function mendPollingPaths(basePath: string): (request: { url?: string }) => stri
 
 /** Livy never looks at the content type, and its clients send all kinds. */
 function readBodiesAsJson(app: FastifyInstance): void {
-  app.addHook('onRequest', (request, _reply, done) => {
+  app.decorateRequest('declaredType', undefined).addHook('onRequest', (request, _reply, done) => {
     const { method, headers } = request;
     if (method === 'GET') return done();
     const isForm =
       request.routeOptions.config?.takesForm && /^multipart\/form-data/i.test(headers['content-type'] ?? '');
+    request.declaredType = headers['content-type'];
     if (!isForm) headers['content-type'] = 'application/json';
     done();
   });
@@ -99,8 +104,11 @@ function readBodiesAsJson(app: FastifyInstance): void {
   app.addContentTypeParser(
     'application/json',
     { parseAs: 'buffer' },
-    async (request: FastifyRequest, body: Buffer) =>
-      body.length === 0 || !request.routeOptions.schema?.body ? undefined : parseJson('The body', body),
+    async (request: FastifyRequest, body: Buffer) => {
+      const { config, schema } = request.routeOptions;
+      if (config?.takesRecords) return body;
+      return body.length === 0 || !schema?.body ? undefined : parseJson('The body', body);
+    },
   );
 }
 
@@ -165,6 +173,7 @@ export async function buildApp(
       batchReadRoutes(typed, jobs, viewOf);
       batchLogRoutes(typed, jobs);
       batchSqlRoutes(typed, jobs);
+      batchStreamRoutes(typed, jobs);
       batchEventRoutes(typed, jobs, viewOf, door);
       await bundleRoutes(typed, jobs, maxUploadBytes);
       serverInfoRoutes(typed, jobs, readMetrics);

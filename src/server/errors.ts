@@ -16,17 +16,23 @@ const STATUS_BY_CODE: Record<string, number> = {
   JOB_NOT_RUNNING: 409,
   BODY_TOO_LARGE: 413,
   UPLOAD_TOO_LARGE: 413,
+  KEY_REUSED: 422,
+  STREAM_BUSY: 429,
   QUEUE_FULL: 429,
   TOO_MANY_LOGINS: 429,
   TOO_MANY_FOLLOWERS: 429,
   TOO_MANY_QUERIES: 429,
   SHUTTING_DOWN: 503,
   NOT_READY: 503,
+  STREAM_NOT_READY: 503,
+  PUSH_UNANSWERED: 503,
   QUERY_FAILED: 503,
   STORE_UNAVAILABLE: 503,
   STORAGE_DENIED: 503,
   DISK_FULL: 507,
 };
+
+const PASSING = ['STREAM_BUSY', 'STREAM_NOT_READY', 'PUSH_UNANSWERED'];
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -45,7 +51,11 @@ function classify(
     return { status, code: error.code, msg: prefix + error.message };
   }
   if (error.code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
-    const msg = `The body is over ${request.routeOptions.bodyLimit} bytes. Keep large data in files, and send a bundle with POST /bundles.`;
+    const { bodyLimit, config } = request.routeOptions;
+    const fix = config?.takesRecords
+      ? 'Send the records in several requests'
+      : 'Keep large data in files, and send a bundle with POST /bundles';
+    const msg = `The body is over ${bodyLimit} bytes. ${fix}.`;
     return { status: 413, code: 'BODY_TOO_LARGE', msg };
   }
   if (errorCode(error) === 'ENOSPC')
@@ -75,9 +85,10 @@ export function replyWithError(
   reply: FastifyReply,
 ): FastifyReply {
   const { status, code, msg } = classify(error, request);
-  if (status >= 500 && code !== 'SHUTTING_DOWN')
+  if (status >= 500 && code !== 'SHUTTING_DOWN' && !PASSING.includes(code))
     request.log.error({ reqId: request.id, err: error }, 'Request failed');
   if (status === 401) reply.header('www-authenticate', ['Bearer realm="millrace"', 'Basic realm="millrace"']);
+  if (PASSING.includes(code)) reply.header('retry-after', 1);
   if (error instanceof LockedOut) reply.header('retry-after', error.retryAfterSeconds);
   return reply.status(status).type('application/json').send({ msg, code });
 }

@@ -29,6 +29,15 @@ const UPLOAD_BODY = {
   },
 };
 
+const PUSH_BODY = {
+  required: true,
+  content: {
+    'application/json': { schema: { type: 'array', items: {} } },
+    'application/x-ndjson': { schema: { type: 'string' } },
+    'text/plain': { schema: { type: 'string' } },
+  },
+};
+
 const TAGS = [
   { name: 'batches', description: 'Jobs and their bundles.' },
   { name: 'server', description: 'Queues, metrics and health.' },
@@ -53,15 +62,21 @@ const ERRORS: Record<string, [name: string, description: string, code: string, m
   404: ['NotFound', 'There is no such job, or it is deleted.', 'NOT_FOUND', "Session '7' not found."],
   409: ['NotRunning', 'The job has no running stream.', 'JOB_NOT_RUNNING', 'Job 7 has ended.'],
   413: ['TooLarge', 'The body is over its limit.', 'UPLOAD_TOO_LARGE', 'The upload is over 100m.'],
+  422: [
+    'KeyReused',
+    'The Idempotency-Key came with another body before.',
+    'KEY_REUSED',
+    'Give each body a key of its own.',
+  ],
   429: [
     'TooMany',
-    'Too many wrong tokens, waiting jobs, queries or event streams.',
+    'Too many wrong tokens, waiting jobs, queries, event streams or pushed records.',
     'QUEUE_FULL',
     '1000 jobs are waiting already in the queue "default".',
   ],
   503: [
     'Unavailable',
-    'The server is shutting down, or cannot write its database.',
+    'The server is shutting down or cannot write its database, or a stream cannot answer a push.',
     'SHUTTING_DOWN',
     'The server is shutting down.',
   ],
@@ -77,6 +92,7 @@ function errorStatusesOf(path: string, method: string, { security, requestBody }
     429,
     ...(path.includes('{') ? [404] : []),
     ...(path.endsWith('/sql') ? [409] : []),
+    ...(path.includes('/streams/') ? [409, 422] : []),
     ...(requestBody ? [413, 503, 507] : []),
     ...(method === 'get' ? [] : [503]),
   ];
@@ -124,6 +140,7 @@ function forGenerators(name: string, schema: object | undefined): object {
 function finish(document: Document): Document {
   const { paths, components } = document;
   Object.assign(paths['/bundles']?.post ?? {}, { requestBody: UPLOAD_BODY });
+  Object.assign(paths['/batches/{id}/streams/{name}']?.post ?? {}, { requestBody: PUSH_BODY });
   Object.assign(paths['/batches/{id}/restart']?.post?.requestBody ?? {}, {
     required: false,
     content: { 'application/json': { schema: { $ref: '#/components/schemas/RestartBatchRequestInput' } } },

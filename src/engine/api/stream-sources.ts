@@ -1,4 +1,5 @@
 import { SOURCE_CONNECTORS } from '../connectors/catalog.js';
+import type { HttpPushOptions } from '../connectors/http-push/index.js';
 import type { KafkaRecord, KafkaSourceOptions } from '../connectors/kafka/index.js';
 import { toFrames } from '../data/frame.js';
 import { givenIn } from '../options.js';
@@ -127,6 +128,11 @@ export abstract class StreamSources {
     return this.#connect('kafkaStream', 'kafka', options);
   }
 
+  /** What clients post to `/batches/{id}/streams/{name}`: text, or with `json` values that are not checked against `Row`. */
+  httpPushStream<Row = string>(name: string, options: HttpPushOptions = {}): DStream<Row> {
+    return this.#connect('httpPushStream', 'httpPush', options, { name });
+  }
+
   union<Row>(streams: readonly DStream<Row>[]): DStream<Row> {
     return new DStream(this.definition.add('union', nodesOf('union', streams), { kind: 'union' }));
   }
@@ -146,11 +152,14 @@ export abstract class StreamSources {
     return RDD.ofFrames(toFrames(checkArray('parallelize', records, 'an array of records')));
   }
 
-  #connect<Row>(operator: string, format: keyof typeof SOURCE_CONNECTORS, options: object): DStream<Row> {
-    return this.#source(
-      operator,
-      SOURCE_CONNECTORS[format](givenIn(operator, options)).source as Source<Row>,
-    );
+  #connect<Row>(
+    operator: string,
+    format: keyof typeof SOURCE_CONNECTORS,
+    options: object,
+    fixed = {},
+  ): DStream<Row> {
+    const { source } = SOURCE_CONNECTORS[format]([...givenIn(operator, options), ...Object.entries(fixed)]);
+    return this.#source(operator, source as Source<Row>);
   }
 
   #source<Row, Range>(operator: string, source: Source<Row, Range>): DStream<Row> {

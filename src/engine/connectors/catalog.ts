@@ -1,10 +1,12 @@
 import type { SinkConnector, SourceConnector } from './connector.js';
+import { httpPushSource } from './http-push/index.js';
 import { kafkaSink, kafkaSource } from './kafka/index.js';
 
 // By the names of their formats in a structured query.
 
 export const SOURCE_CONNECTORS = {
   kafka: kafkaSource,
+  httpPush: httpPushSource,
 } satisfies Record<string, SourceConnector>;
 
 export const SINK_CONNECTORS = {

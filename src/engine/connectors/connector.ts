@@ -1,7 +1,8 @@
 import { isUtf8 } from 'node:buffer';
+import { messageOf } from '../errors.js';
 import type { GivenOptions } from '../options.js';
 import type { Sink } from '../sinks/sink.js';
-import type { MalformedRecord, Source } from '../sources/source.js';
+import type { MalformedRecord, RowCollector, Source } from '../sources/source.js';
 
 // A connector's index.ts checks options and is loaded by every job. The rest of it, with its client, is loaded on first use.
 
@@ -73,4 +74,17 @@ export function payloadOf(bytes: Uint8Array, isBinary: boolean): string | Uint8A
 export function notText(where: string, bytes: Uint8Array): MalformedRecord {
   const reason = 'the message is not UTF-8 text. Set the option binary to get bytes. It is shown in base64.';
   return { where, reason, text: Buffer.from(bytes).toString('base64') };
+}
+
+/** Pushes the value of some JSON that is on one line. */
+export function pushJson(text: string, out: RowCollector<unknown>, where: string): void {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    out.malformed({ where, reason: `the record is not JSON (${messageOf(error)}).`, text });
+    return;
+  }
+  if (out.pushParsed) out.pushParsed(value, text);
+  else out.push(value);
 }

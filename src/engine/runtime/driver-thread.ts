@@ -1,9 +1,17 @@
 import type { MessagePort } from 'node:worker_threads';
 import { systemClock } from '../clock.js';
+import { deliver } from '../connectors/http-push/inboxes.js';
 import type { StreamOptions } from '../driver/stream.js';
 import { DriverRuntime } from './driver-runtime.js';
 import { loadMain } from './entry.js';
-import { databaseRoomOf, type JobEvent, type JobOutcome, type JobSpec, type StopRequest } from './job.js';
+import {
+  databaseRoomOf,
+  type JobEvent,
+  type JobOutcome,
+  type JobSpec,
+  type PushRequest,
+  type StopRequest,
+} from './job.js';
 import { JobLife } from './job-life.js';
 import { leaveLastWords } from './last-words.js';
 import { reportActiveBatch, reportingListener, reportUsage } from './pulse.js';
@@ -57,10 +65,17 @@ export default async function runDriver({
 }): Promise<JobOutcome> {
   unbufferOutput(spec.mergesOutput);
   reportUsage('driver');
-  const emit = (event: JobEvent): void => port.postMessage(event);
+  let hasStarted = false;
+  const emit = (event: JobEvent): void => {
+    hasStarted ||= event.type === 'streamStarting';
+    port.postMessage(event);
+  };
   leaveLastWords((lastWords) => port.postMessage({ lastWords }));
   const life = new JobLife(systemClock);
-  port.on('message', (request: StopRequest) => life.stop(request));
+  port.on('message', async (request: StopRequest | PushRequest) => {
+    if (!('push' in request)) return life.stop(request);
+    emit({ type: 'pushAnswered', id: request.id, answer: await deliver(request.push, hasStarted) });
+  });
   const runMain = async (): Promise<void> => {
     setRuntime(createRuntime(spec, life, emit));
     const main = await loadMain(spec);

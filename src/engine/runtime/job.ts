@@ -1,3 +1,4 @@
+import type { Push, PushAnswer } from '../connectors/http-push/inboxes.js';
 import type { Failure } from '../errors.js';
 import type { OutlineStep } from '../graph/outline.js';
 import type { BatchProgress } from '../progress.js';
@@ -64,7 +65,8 @@ export type JobEvent =
   /** The checkpoint is open. */
   | { type: 'streamStarted'; checkpointDir: string; outline: StreamOutline }
   | { type: 'progress'; progress: BatchProgress }
-  | { type: 'pulse'; pulse: Pulse };
+  | { type: 'pulse'; pulse: Pulse }
+  | { type: 'pushAnswered'; id: number; answer: PushAnswer };
 
 export type JobOutcome =
   /** `main` returned by itself and no stream is running. */
@@ -80,9 +82,16 @@ export interface StopRequest {
   drain?: boolean;
 }
 
+/** It is answered by an event with the same id. */
+export interface PushRequest {
+  id: number;
+  push: Push;
+}
+
 export interface RunningJob {
   /** Never rejects. When it settles, all of the job's output is written, but threads may linger. */
   readonly outcome: Promise<JobOutcome>;
   /** Asks for a graceful stop, at any moment. A job that is busy may never answer. */
   stop(request: StopRequest): void;
+  push(request: PushRequest): void;
 }

@@ -42,5 +42,6 @@ export function runJob(spec: JobSpec, onEvent: (event: JobEvent) => void): Runni
         if (!('lastWords' in next.message)) onEvent(next.message);
       port1.close();
     });
-  return { outcome, stop: (request) => port1.postMessage(request) };
+  const post = (request: object): void => port1.postMessage(request);
+  return { outcome, stop: post, push: post };
 }

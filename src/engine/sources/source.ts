@@ -92,6 +92,8 @@ export interface ReadContext {
 export interface RowCollector<Row> {
   /** Runs the stage's steps on one row. It needs no `this`. */
   readonly push: (row: Row) => void;
+  /** In place of `push`, for a collector that reads the JSON itself and so keeps its long numbers whole. */
+  readonly pushParsed?: (value: unknown, json: string) => void;
   /** Applies the policy for malformed records: it throws, or counts the record and returns. */
   readonly malformed: (record: MalformedRecord) => void;
   /** Told where the rows that follow come from, such as a file's path. */

@@ -3,7 +3,7 @@ import type { Duplex, Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { systemClock, within } from '../../engine/clock.js';
 import { messageOf } from '../../engine/errors.js';
-import type { JobOutcome, StopRequest } from '../../engine/runtime/job.js';
+import type { JobOutcome, PushRequest, StopRequest } from '../../engine/runtime/job.js';
 import { MIB } from '../../engine/units.js';
 import { LineSplitter } from '../logs/line-splitter.js';
 import { parseFromHost, type ToHost } from './host-messages.js';
@@ -61,6 +61,10 @@ class HostAttempt implements Attempt {
 
   stop(request: StopRequest): void {
     if (this.pid !== null) this.send({ stop: request });
+  }
+
+  push(request: PushRequest): void {
+    if (this.pid !== null) this.send({ push: request });
   }
 
   kill(): void {
@@ -122,7 +126,7 @@ export const embeddedLauncher: Launcher = {
       return new HostAttempt(spec, observer);
     } catch (error) {
       const ended = Promise.resolve(failed(`The job's process could not start: ${messageOf(error)}`));
-      return { pid: null, ended, stop: () => undefined, kill: () => undefined };
+      return { pid: null, ended, stop: () => undefined, kill: () => undefined, push: () => undefined };
     }
   },
   reap: killStragglers,

@@ -165,3 +165,8 @@ export const pulseSchema = z.object({
 });
 
 export const failureSchema = z.object({ message: z.string(), stack: z.string().nullable() });
+
+export const pushAnswerSchema = z.union([
+  z.object({ receipt: z.object({ records: z.int().nonnegative(), isRepeat: z.boolean() }) }),
+  z.object({ refusal: z.object({ code: z.string(), message: z.string() }) }),
+]);

@@ -1,11 +1,17 @@
 import { z } from 'zod';
-import type { JobEvent, JobOutcome, StopRequest } from '../../engine/runtime/job.js';
-import { batchProgressSchema, failureSchema, outlineSchema, pulseSchema } from './event-schemas.js';
+import type { JobEvent, JobOutcome, PushRequest, StopRequest } from '../../engine/runtime/job.js';
+import {
+  batchProgressSchema,
+  failureSchema,
+  outlineSchema,
+  pulseSchema,
+  pushAnswerSchema,
+} from './event-schemas.js';
 import type { LaunchSpec } from './launcher.js';
 
 // The server and a host exchange lines of JSON. Node's own channel would throw in the server if a job wrote to it.
 
-export type ToHost = { launch: LaunchSpec } | { stop: StopRequest };
+export type ToHost = { launch: LaunchSpec } | { stop: StopRequest } | { push: PushRequest };
 export type FromHost = { event: JobEvent } | { outcome: JobOutcome };
 
 const fromHostSchema: z.ZodType<FromHost> = z.union([
@@ -15,6 +21,7 @@ const fromHostSchema: z.ZodType<FromHost> = z.union([
       z.object({ type: z.literal('streamStarted'), checkpointDir: z.string(), outline: outlineSchema }),
       z.object({ type: z.literal('progress'), progress: batchProgressSchema }),
       z.object({ type: z.literal('pulse'), pulse: pulseSchema }),
+      z.object({ type: z.literal('pushAnswered'), id: z.int(), answer: pushAnswerSchema }),
     ]),
   }),
   z.object({

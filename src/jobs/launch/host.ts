@@ -78,6 +78,7 @@ createInterface({ input: control })
   .on('line', (line) => {
     const message: ToHost = JSON.parse(line);
     if ('launch' in message) launch(message.launch);
+    else if ('push' in message) job?.push(message.push);
     else job?.stop(message.stop);
   })
   .on('close', onServerGone)

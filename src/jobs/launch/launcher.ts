@@ -1,4 +1,4 @@
-import type { JobEvent, JobOutcome, JobSpec, StopRequest } from '../../engine/runtime/job.js';
+import type { JobEvent, JobOutcome, JobSpec, PushRequest, StopRequest } from '../../engine/runtime/job.js';
 
 export interface LaunchSpec {
   job: JobSpec;
@@ -19,6 +19,7 @@ export interface Attempt {
   /** Asks for a graceful stop. A job that is busy may never answer. */
   stop(request: StopRequest): void;
   kill(): void;
+  push(request: PushRequest): void;
 }
 
 /** Runs attempts outside the server's process, which never runs a job's code. */

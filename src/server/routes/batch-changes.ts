@@ -5,11 +5,11 @@ import type { StopOrder } from '../../jobs/supervisor.js';
 import { batchReply, deletedReply } from '../schemas/replies.js';
 import {
   createBatchBody,
+  idempotencyHeaders,
   batchParams as params,
   readQuery,
   restartBatchBody,
   stopQuery,
-  submitHeaders,
 } from '../schemas/requests.js';
 import type { Viewer } from './batch-view.js';
 import { findJob } from './find-job.js';
@@ -30,7 +30,7 @@ export function batchChangeRoutes(app: App, jobs: JobService, viewOf: Viewer): v
       schema: {
         operationId: 'createBatch',
         summary: 'Submit a job',
-        headers: submitHeaders,
+        headers: idempotencyHeaders('A repeat returns the first job.'),
         body: createBatchBody,
         response: { 201: batchReply, ...ERRORS },
       },

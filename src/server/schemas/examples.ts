@@ -84,6 +84,7 @@ const queues: z.infer<typeof replies.queuesReply> = {
 export const EXAMPLES: Record<string, object> = {
   CreateBatchRequestInput: request,
   RestartBatchRequestInput: { numExecutors: 4 },
+  PushReceipt: { records: 2, isRepeat: false },
   SqlRequestInput: { sql: 'SELECT count(*) AS n FROM demo_numbers' },
   SqlResult: { columns: ['n'], rows: [[6]], types: ['BIGINT'], isTruncated: false, batchId: 3 },
   Batch: batch,

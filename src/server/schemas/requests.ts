@@ -147,11 +147,7 @@ export const stopQuery = z.object({
     .describe('Whether to emit open windows. The default is true for a job that nothing will continue.'),
 });
 
-export const submitHeaders = z.looseObject({
-  'idempotency-key': z
-    .string({ error: '1 to 256 characters' })
-    .min(1)
-    .max(256)
-    .optional()
-    .describe('A repeat returns the first job.'),
-});
+export function idempotencyHeaders(meaning: string): z.ZodType<{ 'idempotency-key'?: string | undefined }> {
+  const key = z.string({ error: '1 to 256 characters' }).min(1).max(256);
+  return z.looseObject({ 'idempotency-key': key.optional().describe(meaning) });
+}

@@ -129,19 +129,21 @@ export class SourceTable {
       jsonOf(record.value, type);
       return record.text;
     };
+    const push = (record: unknown): void => {
+      try {
+        spool.addLine(where, toJsonLine(record));
+      } catch (error) {
+        if (!(error instanceof Misfit)) throw error;
+        const text = record instanceof JsonLine ? record.text : toLine(record);
+        malformed({ where, reason: `the record does not fit the schema: ${error.message}.`, text });
+      }
+    };
     return {
       malformed,
+      push,
+      pushParsed: (value, json) => push(new JsonLine(value, json)),
       enter(place) {
         where = place;
-      },
-      push(record) {
-        try {
-          spool.addLine(where, toJsonLine(record));
-        } catch (error) {
-          if (!(error instanceof Misfit)) throw error;
-          const text = record instanceof JsonLine ? record.text : toLine(record);
-          malformed({ where, reason: `the record does not fit the schema: ${error.message}.`, text });
-        }
       },
     };
   }
