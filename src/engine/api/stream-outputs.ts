@@ -1,5 +1,6 @@
 import { SINK_CONNECTORS } from '../connectors/catalog.js';
 import type { KafkaSinkOptions } from '../connectors/kafka/index.js';
+import type { PostgresOptions } from '../connectors/postgres/index.js';
 import { givenIn } from '../options.js';
 import { foreachPartitionSink } from '../sinks/foreach-partition.js';
 import { partFilesSink } from '../sinks/part-files.js';
@@ -67,6 +68,11 @@ export abstract class StreamOutputs<Row> {
   /** Writes each batch in one transaction, so a consumer that reads only what is committed gets each record once. */
   saveToKafka(options: KafkaSinkOptions): void {
     this.#connect('saveToKafka', 'kafka', options);
+  }
+
+  /** Writes each batch to PostgreSQL, in one transaction that also records the batch. */
+  saveToPostgres(options: PostgresOptions): void {
+    this.#connect('saveToPostgres', 'postgres', options);
   }
 
   #connect(operator: string, format: keyof typeof SINK_CONNECTORS, options: object): void {

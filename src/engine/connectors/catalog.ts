@@ -1,6 +1,7 @@
 import type { SinkConnector, SourceConnector } from './connector.js';
 import { httpPushSource } from './http-push/index.js';
 import { kafkaSink, kafkaSource } from './kafka/index.js';
+import { postgresSink } from './postgres/index.js';
 
 // By the names of their formats in a structured query.
 
@@ -11,4 +12,5 @@ export const SOURCE_CONNECTORS = {
 
 export const SINK_CONNECTORS = {
   kafka: kafkaSink,
+  postgres: postgresSink,
 } satisfies Record<string, SinkConnector>;

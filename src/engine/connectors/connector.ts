@@ -3,6 +3,7 @@ import { messageOf } from '../errors.js';
 import type { GivenOptions } from '../options.js';
 import type { Sink } from '../sinks/sink.js';
 import type { MalformedRecord, RowCollector, Source } from '../sources/source.js';
+import type { OutputMode } from '../structured/plan/relation.js';
 
 // A connector's index.ts checks options and is loaded by every job. The rest of it, with its client, is loaded on first use.
 
@@ -14,8 +15,8 @@ export interface ConnectedSource {
 
 export interface ConnectedSink {
   sink: Sink;
-  /** Whether a later row can stand for an earlier one, as update and complete mode need. If not, what would make it so. */
-  toTakeUpdates?: string | undefined;
+  /** Throws if the target would go wrong in a query's output mode. */
+  checkMode?(mode: OutputMode): void;
   /** Throws if a query's result cannot be written. */
   checkColumns?(names: string[]): void;
 }

@@ -48,16 +48,12 @@ function files(
 
 function connected(connect: SinkConnector): SinkFormat {
   return (given) => {
-    const { sink, toTakeUpdates, checkColumns } = connect(given);
+    const { sink, checkMode, checkColumns } = connect(given);
     return {
       ...rowSink(sink),
       check(columns, mode) {
         checkColumns?.(columns.map(({ name }) => name));
-        if (mode !== 'append' && toTakeUpdates)
-          throw new MillraceError(
-            'INVALID_OPTION',
-            `In ${mode} mode a row replaces an earlier one. ${toTakeUpdates}.`,
-          );
+        checkMode?.(mode);
       },
     };
   };
