@@ -5,6 +5,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { postgresSink } from '../../dist/engine/connectors/postgres/index.js';
 import { toFrames } from '../../dist/engine/data/frame.js';
 import { MemoryStorage } from '../../dist/engine/storage/memory-storage.js';
+import { millrace } from '../support/cli.js';
 import { openLiveContext, openLiveSession } from '../support/contracts.js';
 import { startPostgres } from '../support/postgres.js';
 import { until } from '../support/process-server.js';
@@ -35,6 +36,26 @@ sqlSinkCases({
   createAdder: (name, table) =>
     query(`CREATE PROCEDURE ${name}(word text, amount int) LANGUAGE sql AS $$
       INSERT INTO ${table} VALUES ($1, $2) ON CONFLICT (word) DO UPDATE SET total = ${table}.total + $2 $$`),
+});
+
+test('a .sql job writes the types of a query', async () => {
+  await query('CREATE TABLE orders (id bigint, price numeric, day date, tags text[], buyer jsonb)');
+  const dir = scratch();
+  dir.write(
+    'in/1',
+    '{"id":9007199254740993,"price":"0.10","day":"2024-02-29","tags":["a"],"buyer":{"age":7}}\n',
+  );
+  dir.write(
+    'job.sql',
+    `CREATE STREAM given (id LONG, price DECIMAL(9, 2), day DATE, tags ARRAY<STRING>, buyer STRUCT<age: INT>)
+      USING json OPTIONS (path 'in');
+    CREATE SINK stored USING postgres OPTIONS (url '\${1}', table 'orders', trigger 'availableNow');
+    INSERT INTO stored SELECT * FROM given;`,
+  );
+  expect(await millrace(['run', 'job.sql', '--', server.url], dir)).toMatchObject({ code: 0 });
+  expect(await query('SELECT id, price, day::text, tags, buyer FROM orders')).toEqual([
+    { id: '9007199254740993', price: '0.10', day: '2024-02-29', tags: ['a'], buyer: { age: 7 } },
+  ]);
 });
 
 describe('values and names', () => {
@@ -260,6 +281,26 @@ describe('faults', () => {
     };
     await Promise.all([write(), write(), write(), write()]);
     expect(await numbersIn('race.numbers')).toEqual([...Array(20).keys()]);
+  });
+
+  test('a batch that waits too long for a lock is tried again, and follows the altered table', async () => {
+    await query('CREATE TABLE altered (n numeric(5, 0))');
+    const { ssc, log } = openLiveContext();
+    const admin = new pg.Client(server.url);
+    await admin.connect();
+    onTestFinished(() => admin.end());
+    const stream = ssc.queueStream([[1], [2.5]]);
+    stream.saveToPostgres({ url: server.url, table: 'altered', columns: ['n'], timeoutMs: 1000 });
+    stream.foreachRDD(
+      async (rdd) =>
+        (await rdd.collect())[0] === 1 && admin.query('BEGIN; ALTER TABLE altered ALTER n TYPE float8'),
+    );
+    await ssc.start();
+    await until(() => log.some((line) => line.includes('statement timeout')));
+    await until(async () => (await query('SELECT 1 FROM pg_locks WHERE NOT granted')).length > 0);
+    await admin.query('COMMIT');
+    await ssc.stop();
+    expect(await numbersIn('altered')).toEqual([1, 2.5]);
   });
 
   test('a crash of the server loses nothing, though commits are asynchronous by default', async () => {

@@ -12,8 +12,9 @@ const TO_MEND_ROW = 'Change the record or filter it out in the job, or change th
 
 /** By SQLSTATE. The first that matches counts. */
 const VERDICTS: [state: RegExp, kind: Verdict['kind'], fix: string][] = [
-  // A lost connection, a deadlock, a lack of resources, a shutdown, a timeout, or a primary that has become a standby.
-  [/^(08|40|53|57|58|55P03|25006|25P0[34])/, 'away', 'Check that the server is up and takes connections'],
+  [/^08/, 'away', TO_REACH],
+  // A deadlock, a lack of resources, a start or a shutdown, a timeout, or a primary that has become a standby.
+  [/^(40|53|57|58|55P03|25006|25P0[34])/, 'busy', TO_REACH],
   [/^28/, 'refused', "Check the username and password, sslmode, and the server's pg_hba.conf"],
   [/^3D/, 'refused', 'Check the name of the database in the option url'],
   [

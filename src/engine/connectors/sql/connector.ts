@@ -1,6 +1,5 @@
 import type { OutputMode } from '../../structured/plan/relation.js';
-import type { ConnectedSink } from '../connector.js';
-import { lazySink } from '../connector.js';
+import { type ConnectedSink, lazySink } from '../connector.js';
 import type { Database } from './database.js';
 import { checkMode, invalid, type SqlSettings } from './options.js';
 

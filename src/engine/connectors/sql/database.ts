@@ -52,8 +52,11 @@ export interface Session<Found extends Target = Target> {
 }
 
 export interface Verdict {
-  /** `away` may pass by itself. `value` may be due to one value that its column cannot take. */
-  kind: 'away' | 'value' | 'refused';
+  /**
+   * `away` is an outage, or else a wrong address. `busy` is the server's own word that it will pass. `value` may be due
+   * to one value that its column cannot take.
+   */
+  kind: 'away' | 'busy' | 'value' | 'refused';
   reason: string;
   fix: string;
 }

@@ -65,7 +65,7 @@ export class DatabaseSink implements Pick<Sink, 'start' | 'commit' | 'close'> {
       if (error instanceof MillraceError) throw error;
       const { kind, reason, fix } = database.judge(error);
       const what = `Cannot write to the ${settings.kind} ${settings.name} in ${database.label}`;
-      throw kind === 'away' && this.mayBeAway
+      throw kind === 'busy' || (kind === 'away' && this.mayBeAway)
         ? outage(what, reason, database.secrets)
         : refusal(what, reason, fix, database.secrets);
     }
@@ -93,6 +93,9 @@ export class DatabaseSink implements Pick<Sink, 'start' | 'commit' | 'close'> {
         throw (await this.findUnfitValue(rows.layout, chunk)) ?? error;
       }
     }
+    // The rows may have waited for an ALTER TABLE, and then been rounded to the old types. By now the table is locked.
+    if (JSON.stringify(await session.findTarget()) !== JSON.stringify(target))
+      throw new Error('it was altered while the batch was written');
   }
 
   /** A database says what it could not convert, but not where. So each column is tried alone, and then halved. */
@@ -105,7 +108,7 @@ export class DatabaseSink implements Pick<Sink, 'start' | 'commit' | 'close'> {
           () => undefined,
           (error: unknown) => {
             const { kind, reason } = this.database.judge(error);
-            if (kind === 'away') throw error;
+            if (kind === 'away' || kind === 'busy') throw error;
             return reason;
           },
         );
