@@ -1,4 +1,3 @@
-import type { OutputMode } from '../../structured/plan/relation.js';
 import { type ConnectedSink, lazySink } from '../connector.js';
 import type { Database } from './database.js';
 import { checkMode, invalid, type SqlSettings } from './options.js';
@@ -11,7 +10,7 @@ export function sqlConnector(
   format: string,
   settings: SqlSettings,
   load: () => Promise<Database>,
-): ConnectedSink & { checkMode(mode: OutputMode): void } {
+): ConnectedSink {
   let { columns } = settings;
   return {
     sink: lazySink(`${format} ${settings.kind} ${settings.name}`, async () => {
