@@ -5,6 +5,7 @@ export type { JobConf } from './engine/api/job-conf.js';
 export { once } from './engine/api/once.js';
 export type { RDD } from './engine/api/rdd.js';
 export { StateSpec } from './engine/api/state-spec.js';
+export type { EventHubsOptions, EventHubsRecord } from './engine/connectors/event-hubs/index.js';
 export type { HttpPushOptions } from './engine/connectors/http-push/index.js';
 export type { KafkaRecord, KafkaSinkOptions, KafkaSourceOptions } from './engine/connectors/kafka/index.js';
 export type { PostgresOptions } from './engine/connectors/postgres/index.js';

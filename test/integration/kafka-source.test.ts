@@ -295,6 +295,16 @@ test("a structured query takes Spark's options, and has Spark's columns", async 
   expect((await next()).map(Object.values)).toEqual([['a', 1, 2]]);
 });
 
+test('of two queries over one source, either goes on when the other stops', async () => {
+  const topics = await kafka.createTopic();
+  const { spark } = openLiveSession();
+  const records = spark.readStream.format('kafka').options({ brokers: kafka.brokers, topics }).load();
+  const [first, second, third] = [await gather(records), await gather(records), await gather(records)];
+  await Promise.all([first.query.stop(), third.query.stop()]);
+  await kafka.send(topics, ['a']);
+  expect(valuesOf(await second.next())).toEqual(['a']);
+});
+
 test('a broker that is killed and returns loses nothing, for a running job or one that starts meanwhile', async () => {
   const topics = await topicWith(['a']);
   const storage = new MemoryStorage();

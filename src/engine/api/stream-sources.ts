@@ -1,4 +1,5 @@
 import { SOURCE_CONNECTORS } from '../connectors/catalog.js';
+import type { EventHubsOptions, EventHubsRecord } from '../connectors/event-hubs/index.js';
 import type { HttpPushOptions } from '../connectors/http-push/index.js';
 import type { KafkaRecord, KafkaSourceOptions } from '../connectors/kafka/index.js';
 import { toFrames } from '../data/frame.js';
@@ -126,6 +127,13 @@ export abstract class StreamSources {
     options: KafkaSourceOptions & { binary?: Binary },
   ): DStream<KafkaRecord<Payload<Binary>>> {
     return this.#connect('kafkaStream', 'kafka', options);
+  }
+
+  /** The events of an Azure event hub, or of an IoT hub's built-in endpoint. */
+  eventHubsStream<Binary extends boolean = false>(
+    options: EventHubsOptions & { binary?: Binary },
+  ): DStream<EventHubsRecord<Payload<Binary>>> {
+    return this.#connect('eventHubsStream', 'eventHubs', options);
   }
 
   /** What clients post to `/batches/{id}/streams/{name}`: text, or with `json` values that are not checked against `Row`. */

@@ -1,4 +1,5 @@
 import type { SinkConnector, SourceConnector } from './connector.js';
+import { eventHubsSource } from './event-hubs/index.js';
 import { httpPushSource } from './http-push/index.js';
 import { kafkaSink, kafkaSource } from './kafka/index.js';
 import { postgresSink } from './postgres/index.js';
@@ -7,6 +8,7 @@ import { postgresSink } from './postgres/index.js';
 
 export const SOURCE_CONNECTORS = {
   kafka: kafkaSource,
+  eventHubs: eventHubsSource,
   httpPush: httpPushSource,
 } satisfies Record<string, SourceConnector>;
 

@@ -90,11 +90,12 @@ class TopicReader {
       lagBytes: () => intake.lagBytes(),
       stop: () => intake.stop(),
       release: async (ranges) => group?.report(ranges.flat()),
-      async close() {
-        await group?.flush();
-        await cluster.close();
-      },
+      close: async () => group?.flush(),
     };
+  }
+
+  close(): Promise<void> {
+    return this.cluster.close();
   }
 
   async read(spans: Span[], out: RowCollector<Row>): Promise<void> {
@@ -122,13 +123,29 @@ class TopicReader {
 }
 
 export function topicSource(settings: SourceSettings): Pick<Source<Row, Span[]>, 'open' | 'read'> {
-  // An executor reads with no `open` before it, by when the driver has reached the cluster.
-  let reader = new TopicReader(settings, true);
+  const readers = new Set<TopicReader>();
+  let openCount = 0;
   return {
-    open(context) {
-      reader = new TopicReader(settings, context.isResuming);
-      return reader.open(context);
+    // Several queries may share a source. Its connections close with the last of them.
+    async open(context) {
+      const reader = new TopicReader(settings, context.isResuming);
+      const intake = await reader.open(context);
+      readers.add(reader);
+      openCount++;
+      async function close(): Promise<void> {
+        await intake.close?.();
+        if (--openCount > 0) return;
+        const closing = [...readers].map((each) => each.close());
+        readers.clear();
+        await Promise.all(closing);
+      }
+      return { ...intake, close };
     },
-    read: (spans, out) => reader.read(spans, out),
+    read(spans, out) {
+      // An executor reads with no `open` before it, by when the driver has reached the cluster.
+      const [reader = new TopicReader(settings, true)] = readers;
+      readers.add(reader);
+      return reader.read(spans, out);
+    },
   };
 }
