@@ -16,7 +16,7 @@ export async function freePorts(count) {
 
 /**
  * Starts a real service as a child of this process. `isReady` gets its output so far, and may throw until it is.
- * After `stop`, `start` brings it back on the same ports and files.
+ * After `stop`, `start` brings it back on the same ports and files. A `detached` one is stopped with all that it started.
  */
 export async function startService(command, args, { isReady, env = {}, timeoutMs = 180_000, ...options }) {
   let child;
@@ -44,7 +44,9 @@ export async function startService(command, args, { isReady, env = {}, timeoutMs
       });
     },
     async stop(signal = 'SIGKILL') {
-      child.kill(signal);
+      if (options.detached && child.exitCode === null && child.signalCode === null)
+        process.kill(-child.pid, signal);
+      else child.kill(signal);
       await exited;
     },
   };

@@ -3,6 +3,7 @@ import type { Failure } from '../errors.js';
 import type { OutlineStep } from '../graph/outline.js';
 import type { BatchProgress } from '../progress.js';
 import type { Conf } from '../settings.js';
+import type { SparkPlacement } from '../spark/placement.js';
 import type { Pulse } from './pulse.js';
 import type { DatabaseRoom } from './runtime.js';
 
@@ -36,6 +37,8 @@ export interface JobSpec {
   viewsDir?: string;
   /** For files that need not outlast the attempt. Whoever names it removes it. */
   scratchDir: string;
+  /** With it, the `threads` that run tasks are processes on Spark's executors. */
+  spark?: SparkPlacement;
 }
 
 /** The heaps stay nearly empty while DuckDB works, but it counts only the larger part of what it uses. */
@@ -66,6 +69,8 @@ export type JobEvent =
   | { type: 'streamStarted'; checkpointDir: string; outline: StreamOutline }
   | { type: 'progress'; progress: BatchProgress }
   | { type: 'pulse'; pulse: Pulse }
+  /** Spark has accepted the application that runs the job's tasks. */
+  | { type: 'sparkStarted'; appId: string; uiUrl: string | null }
   | { type: 'pushAnswered'; id: number; answer: PushAnswer };
 
 export type JobOutcome =

@@ -21,6 +21,7 @@ const fromHostSchema: z.ZodType<FromHost> = z.union([
       z.object({ type: z.literal('streamStarted'), checkpointDir: z.string(), outline: outlineSchema }),
       z.object({ type: z.literal('progress'), progress: batchProgressSchema }),
       z.object({ type: z.literal('pulse'), pulse: pulseSchema }),
+      z.object({ type: z.literal('sparkStarted'), appId: z.string(), uiUrl: z.string().nullable() }),
       z.object({ type: z.literal('pushAnswered'), id: z.int(), answer: pushAnswerSchema }),
     ]),
   }),
