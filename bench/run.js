@@ -4,6 +4,7 @@ import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { spawnServer } from '../test/support/process-server.js';
 import { writeCorpus } from './corpus.js';
+import { kafkaIntake } from './kafka.js';
 import { commit, recovery, start } from './latency.js';
 import { polling } from './polling.js';
 import { adEvents, longQuery, queryState } from './structured.js';
@@ -20,6 +21,7 @@ const BENCHMARKS = {
   adEvents,
   longQuery,
   queryState,
+  kafkaIntake,
 };
 const CORPUS_FILES = 8;
 

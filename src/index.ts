@@ -9,6 +9,7 @@ export type { EventHubsOptions, EventHubsRecord } from './engine/connectors/even
 export type { HttpPushOptions } from './engine/connectors/http-push/index.js';
 export type { KafkaRecord, KafkaSinkOptions, KafkaSourceOptions } from './engine/connectors/kafka/index.js';
 export type { PostgresOptions } from './engine/connectors/postgres/index.js';
+export type { SqlServerOptions } from './engine/connectors/sql-server/index.js';
 export type { BatchInfo, OutputOperationInfo, ReceiverInfo, StreamingListener } from './engine/listener.js';
 export type { State } from './engine/operators/map-with-state.js';
 export type { BatchProgress } from './engine/progress.js';

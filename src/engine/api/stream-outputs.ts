@@ -1,6 +1,7 @@
 import { SINK_CONNECTORS } from '../connectors/catalog.js';
 import type { KafkaSinkOptions } from '../connectors/kafka/index.js';
 import type { PostgresOptions } from '../connectors/postgres/index.js';
+import type { SqlServerOptions } from '../connectors/sql-server/index.js';
 import { givenIn } from '../options.js';
 import { foreachPartitionSink } from '../sinks/foreach-partition.js';
 import { partFilesSink } from '../sinks/part-files.js';
@@ -73,6 +74,11 @@ export abstract class StreamOutputs<Row> {
   /** Writes each batch to PostgreSQL, in one transaction that also records the batch. */
   saveToPostgres(options: PostgresOptions): void {
     this.#connect('saveToPostgres', 'postgres', options);
+  }
+
+  /** The same, for SQL Server and Azure SQL. */
+  saveToSqlServer(options: SqlServerOptions): void {
+    this.#connect('saveToSqlServer', 'sqlServer', options);
   }
 
   #connect(operator: string, format: keyof typeof SINK_CONNECTORS, options: object): void {

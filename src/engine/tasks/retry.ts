@@ -51,14 +51,18 @@ export async function withRetries<Result>(
 ): Promise<Result> {
   let failureCount = 0;
   let waitedMs = 0;
+  let firstFailureMs: number | undefined;
   for (let delayMs = FIRST_DELAY_MS; ; delayMs = Math.min(delayMs * 2, LONGEST_DELAY_MS)) {
     try {
       return await work();
     } catch (error) {
       const kind = faultKindOf(error);
+      firstFailureMs ??= clock.nowMs();
+      // A try that hangs counts too. The waits alone bound it when the clock steps back.
+      const spentMs = Math.max(waitedMs, clock.nowMs() - firstFailureMs);
       const isSpent =
         kind === 'connection'
-          ? waitedMs >= settings.connectionRetryMs
+          ? spentMs >= settings.connectionRetryMs
           : ++failureCount >= settings.maxTaskFailures;
       if (kind === 'permanent' || isSpent || signal?.aborted) throw error;
       log(`${messageOf(error)} (trying again in ${delayMs} ms)`);
