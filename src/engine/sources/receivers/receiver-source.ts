@@ -7,7 +7,7 @@ import { type Supervised, Supervisor } from './supervisor.js';
 
 export interface ReceiverDefinition<Row> {
   signature: string;
-  create(context: SourceContext): Supervised;
+  create(context: SourceContext): Supervised | Promise<Supervised>;
   /** Turns a stored record into rows, on an executor. By default the record is the row. */
   expand?(record: unknown, out: RowCollector<Row>): void;
 }
@@ -21,7 +21,12 @@ export function receivingSource<Row>({
     signature,
     async open(context) {
       const received = await ReceivedLog.open(context);
-      const supervisor = new Supervisor(create(context), received, context);
+      const supervised = await create(context);
+      const supervisor = new Supervisor(supervised, received, context);
+      await supervised.ready?.catch(async (error: unknown) => {
+        await supervisor.close();
+        throw error;
+      });
       return {
         plan: async (maxBytes) => received.plan(maxBytes),
         lagBytes: () => received.lagBytes,

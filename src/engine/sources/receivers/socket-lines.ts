@@ -1,14 +1,20 @@
 import { isUtf8 } from 'node:buffer';
 import { confKey } from '../../settings.js';
 import { formatBytes } from '../../units.js';
-import type { RowCollector } from '../source.js';
+import type { MalformedRecord, RowCollector } from '../source.js';
 
-/** What the write-ahead log holds for a text socket: lines that each end in LF, or a note of one that was too long. */
-type LoggedText = Buffer | { start: string; limitBytes: number };
+/** What the write-ahead log holds in place of a line that was too long. */
+export interface TooLong {
+  start: string;
+  limitBytes: number;
+}
+
+/** What it holds for a text socket. Each of the lines ends in LF. */
+type LoggedText = Buffer | TooLong;
 
 const LF = 0x0a;
 const BYTE_ORDER_MARK = '\uFEFF';
-const SHOWN_BYTES = 200;
+export const SHOWN_BYTES = 200;
 
 interface LineLimits {
   maxLineBytes: number;
@@ -105,12 +111,15 @@ function pushText(text: string, push: (line: string) => void): void {
   }
 }
 
+export function tooLong(where: string, { start, limitBytes }: TooLong): MalformedRecord {
+  const reason = `A line is longer than ${formatBytes(limitBytes)}. Raise ${confKey('maxLineBytes')} to take such lines.`;
+  return { where, reason, text: start };
+}
+
 export function pushLines(record: unknown, out: RowCollector<string>, where: string): void {
   const logged = record as LoggedText;
-  if (!Buffer.isBuffer(logged)) {
-    const reason = `A line is longer than ${formatBytes(logged.limitBytes)}. Raise ${confKey('maxLineBytes')} to take such lines.`;
-    out.malformed({ where, reason, text: logged.start });
-  } else if (isUtf8(logged)) pushText(logged.toString(), out.push);
+  if (!Buffer.isBuffer(logged)) out.malformed(tooLong(where, logged));
+  else if (isUtf8(logged)) pushText(logged.toString(), out.push);
   else {
     for (let start = 0; start < logged.length; ) {
       const line = logged.subarray(start, logged.indexOf(LF, start) + 1);

@@ -28,6 +28,8 @@ export interface Supervised {
   countRows?(record: unknown): number;
   /** It has nobody to acknowledge to, so it reads on while its stores are being written. */
   readsAhead?: boolean;
+  /** The stream's start waits for this, and fails with it. No batch makes room for a store until then. */
+  ready?: Promise<void>;
 }
 
 /** Starts a receiver, restarts it when it fails, and passes what it stores to the log. */
