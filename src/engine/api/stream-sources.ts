@@ -1,7 +1,11 @@
 import { SOURCE_CONNECTORS } from '../connectors/catalog.js';
 import type { EventHubsOptions, EventHubsRecord } from '../connectors/event-hubs/index.js';
+import type { FlumeOptions, FlumeRecord } from '../connectors/flume/index.js';
 import type { HttpPushOptions } from '../connectors/http-push/index.js';
+import type { HttpStreamOptions } from '../connectors/http-stream/index.js';
 import type { KafkaRecord, KafkaSourceOptions } from '../connectors/kafka/index.js';
+import type { MqttOptions, MqttRecord } from '../connectors/mqtt/index.js';
+import type { ZeromqOptions, ZeromqRecord } from '../connectors/zeromq/index.js';
 import { toFrames } from '../data/frame.js';
 import { givenIn } from '../options.js';
 import {
@@ -139,6 +143,32 @@ export abstract class StreamSources {
   /** What clients post to `/batches/{id}/streams/{name}`: text, or with `json` values that are not checked against `Row`. */
   httpPushStream<Row = string>(name: string, options: HttpPushOptions = {}): DStream<Row> {
     return this.#connect('httpPushStream', 'httpPush', options, { name });
+  }
+
+  /** The messages of MQTT topics. */
+  mqttStream<Binary extends boolean = false>(
+    options: MqttOptions & { binary?: Binary },
+  ): DStream<MqttRecord<Payload<Binary>>> {
+    return this.#connect('mqttStream', 'mqtt', options);
+  }
+
+  /** The messages of a ZeroMQ socket. */
+  zeromqStream<Binary extends boolean = false>(
+    options: ZeromqOptions & { binary?: Binary },
+  ): DStream<ZeromqRecord<Payload<Binary>>> {
+    return this.#connect('zeromqStream', 'zeromq', options);
+  }
+
+  /** The events that a Flume agent's Avro sink sends. */
+  flumeStream<Binary extends boolean = false>(
+    options: FlumeOptions & { binary?: Binary },
+  ): DStream<FlumeRecord<Payload<Binary>>> {
+    return this.#connect('flumeStream', 'flume', options);
+  }
+
+  /** The lines or server-sent events of a long-lived response, or with `json` values that are not checked against `Row`. */
+  httpStream<Row = string>(url: string, options: HttpStreamOptions = {}): DStream<Row> {
+    return this.#connect('httpStream', 'httpStream', options, { url });
   }
 
   union<Row>(streams: readonly DStream<Row>[]): DStream<Row> {

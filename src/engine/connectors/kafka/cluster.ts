@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { systemClock } from '../../clock.js';
 import { MillraceError } from '../../errors.js';
 import { outage, refusal } from '../faults.js';
+import { readTlsFiles } from '../receiving/options.js';
 import * as kafka from './client.js';
 import { answerIn, faultOf } from './faults.js';
 import type { Access } from './options.js';
@@ -49,22 +49,14 @@ const BUSY =
 const BUSY_DELAYS_MS = [2, 5, 10, 20, 50, 100, 200, 500, 500, 1000, 1000];
 const NO_TOPIC_ID = /^[0-]+$/;
 
-function readPem(path: string | undefined): Buffer | undefined {
-  try {
-    return path === undefined ? undefined : readFileSync(path);
-  } catch (cause) {
-    throw refusal('A file for TLS could not be read', cause, 'Check caFile, certFile and keyFile');
-  }
-}
-
 function connect(access: Access): kafka.Base {
-  const { brokers, caFile, certFile, keyFile, saslMechanism = 'PLAIN', username, password } = access;
+  const { brokers, caFile, certFile, saslMechanism = 'PLAIN', username, password } = access;
   const usesTls = access.tls ?? Boolean(caFile ?? certFile);
   return new kafka.Base({
     clientId: 'millrace',
     bootstrapBrokers: brokers,
     retries: 0,
-    tls: usesTls ? { ca: readPem(caFile), cert: readPem(certFile), key: readPem(keyFile) } : undefined,
+    tls: usesTls ? readTlsFiles(access) : undefined,
     sasl: username ? { mechanism: saslMechanism, username, password } : undefined,
   });
 }
