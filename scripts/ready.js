@@ -1,7 +1,7 @@
 // Installs and builds whatever is missing or stale, so that `npm start` and `npm test` work in a fresh clone.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -60,6 +60,8 @@ async function build() {
   console.error('Building.');
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, ['node_modules/typescript/bin/tsc']);
+  // Compiled when a job needs it, against the Spark that it runs on.
+  cpSync('src/engine/spark/bridge', 'dist/engine/spark/bridge', { recursive: true });
   await buildDashboard();
   chmodSync('dist/cli/main.js', 0o755);
   writeFileSync('dist/.stamp', stamp);

@@ -287,8 +287,9 @@ export class DStream<Row> extends StreamOutputs<Row> {
   /** The batches from `fromMs` to `toMs`, both included, as far as `ssc.remember` has kept them. */
   slice(fromMs: number, toMs: number): RDD<Row>[] {
     const { step, definition } = this.node;
-    if (step.isCached)
-      return definition.remembered.between(step, fromMs, toMs).map((frames) => RDD.ofFrames(frames));
+    const batches = definition.remembered.between(step, fromMs, toMs);
+    if (step.isCached && !batches.flat().some((frame) => frame.held))
+      return batches.map((frames) => RDD.ofFrames(frames));
     const message =
       'slice() was called on a stream whose batches are not kept. Call its cache() and ssc.remember() before start().';
     throw new MillraceError('NOT_REMEMBERED', message);

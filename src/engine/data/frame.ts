@@ -5,6 +5,16 @@ import { Writer } from './writer.js';
 export interface Frame {
   count: number;
   bytes: Uint8Array;
+  /** Where the bytes are instead, in a frame that only its `StageRunner` can read. */
+  held?: HeldFrame;
+}
+
+/** One block of the output of a task that ran on a cluster. */
+export interface HeldFrame {
+  run: number;
+  task: number;
+  block: number;
+  length: number;
 }
 
 export class FrameWriter {
@@ -57,7 +67,7 @@ export function countRecords(frames: readonly Frame[]): number {
 }
 
 export function bytesOf(frames: readonly Frame[]): number {
-  return frames.reduce((sum, frame) => sum + frame.bytes.length, 0);
+  return frames.reduce((sum, frame) => sum + (frame.held ?? frame.bytes).length, 0);
 }
 
 const FRAMES_PER_ARRAY = 16;

@@ -78,7 +78,8 @@ export class BatchRun {
     else if (step.kind === 'repartition') this.computed.set(step, await this.spread(step));
     else if (step.kind === 'snapshot')
       this.computed.set(step, this.snapshots.get(step.parents[0] as Step) ?? []);
-    if (step.isCached && isDue(step, this.batch)) await this.collect(step);
+    if (step.isCached && isDue(step, this.batch))
+      await this.collect(step, this.context.remembered.durationMs > 0);
   }
 
   private async shuffle(step: Step): Promise<GroupSlice[]> {
@@ -146,14 +147,16 @@ export class BatchRun {
     this.marks.push({ slot: state.slot, version: this.batch.batchId, holdsData: Boolean(holdsData) });
   }
 
-  /** Brings a step's records to the driver, as frames. */
-  private async collect(step: Step): Promise<Frame[]> {
+  /** Computes a step into frames. Unless the driver needs them, a cluster may keep their bytes. */
+  private async collect(step: Step, isForDriver = true): Promise<Frame[]> {
     if (!this.computed.has(step)) {
       const results = await this.runStages(this.context.stages.collectorsOf(step));
       this.computed.set(step, results.map(framesOf).filter(isFilled));
     }
-    const frames = this.computed.get(step)?.flat() ?? [];
-    this.context.remembered.add(step, this.batch.timeMs, frames);
+    const { runner, remembered } = this.context;
+    const made = this.computed.get(step)?.flat() ?? [];
+    const frames = isForDriver && runner.fetch ? await runner.fetch(made) : made;
+    remembered.add(step, this.batch.timeMs, frames);
     return frames;
   }
 

@@ -43,7 +43,7 @@ export class GraphProgram implements Program {
       batchSize,
       intervalMs,
       partitions: settings.partitions ?? runner.width,
-      compute: (plan) => new BatchRun(context, plan).run(),
+      compute: (plan) => new BatchRun(context, plan).run().finally(() => runner.endBatch?.()),
       onCommitted(progress) {
         remembered.forget(progress.batchTimeMs);
         options.onProgress(progress);

@@ -9,7 +9,7 @@ import type { Listeners } from '../listener.js';
 import type { ActiveBatch, BatchProgress } from '../progress.js';
 import type { Sink } from '../sinks/sink.js';
 import { type RetryContext, retryStep } from '../tasks/retry.js';
-import type { StageRunner } from '../tasks/stage-runner.js';
+import type { ReadyLane, StageRunner } from '../tasks/stage-runner.js';
 import type { Schedule, StopMode } from './schedule.js';
 
 export interface StreamOptions extends RetryContext {
@@ -21,6 +21,8 @@ export interface StreamOptions extends RetryContext {
   /** The memory that a batch has to fit in. */
   heapBytes: number;
   openRunner(stages: StagePlan, files: CheckpointFiles): Promise<StageRunner>;
+  /** Only where a query has executors. */
+  openQueryRunner?(fingerprint: string[]): Promise<StageRunner>;
   /** Called once the checkpoint is open, before any input is taken. */
   onStarted(steps: OutlineStep[]): void;
   onStage(batch: ActiveBatch): void;
@@ -34,8 +36,9 @@ export type Closers = (() => Promise<unknown>)[];
 export interface Program {
   /** Zero where batches run as soon as there is input. */
   readonly intervalMs: number;
-  /** Only a graph runs on executors. */
   readonly graph?: Graph;
+  /** In place of a graph: prepares an executor for a query's tasks. */
+  readonly openLane?: (context: RetryContext) => Promise<ReadyLane>;
   assemble(options: StreamOptions, closers: Closers): Promise<Schedule>;
 }
 

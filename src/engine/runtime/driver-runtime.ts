@@ -13,10 +13,10 @@ import { LocalStorage, localPath } from '../storage/local-storage.js';
 import { MemoryStorage } from '../storage/memory-storage.js';
 import type { Storage } from '../storage/storage.js';
 import { Executor } from '../tasks/executor.js';
-import { laneRunner } from '../tasks/stage-runner.js';
+import { laneRunner, type StageRunner } from '../tasks/stage-runner.js';
 import type { StreamOutline } from './job.js';
 import { Outlines, progressAt } from './outlines.js';
-import type { DatabaseRoom, Runtime, StartedStream, StreamRequest } from './runtime.js';
+import type { DatabaseRoom, QueryAddress, Runtime, StartedStream, StreamRequest } from './runtime.js';
 
 /** Each has a default that suits a plain script. */
 export interface DriverOptions
@@ -40,6 +40,8 @@ export interface DriverOptions
   databaseRoom?: DatabaseRoom;
   /** Where a stream goes when the job names no folder, and whether a later job can continue from there. */
   defaultCheckpoint?: { dir: string; isKept: boolean };
+  /** Without it, queries run on this thread alone. */
+  openQueryRunner?(query: QueryAddress, fingerprint: string[]): Promise<StageRunner>;
   onStart?(request: StreamRequest, stream: StartedStream): void;
   onCheckpointOpen?(dir: string, outline: StreamOutline): void;
 }
@@ -57,6 +59,7 @@ export class DriverRuntime implements Runtime {
   private readonly computing = new Map<string, Promise<Uint8Array>>();
   private readonly jobKey: string;
   private readonly outlines = new Outlines();
+  private readonly queryCounts = new Map<string | undefined, number>();
   private lastOpening: Promise<Stream> | undefined;
   private unnamedCount = 0;
 
@@ -100,6 +103,7 @@ export class DriverRuntime implements Runtime {
       openRunner:
         options.openRunner ??
         (async (stages, files) => laneRunner([new Executor(stages, settings, files)], this)),
+      openQueryRunner: program.graph ? undefined : this.queryRunnerOpener(request.name),
       onStarted: (steps) => {
         this.views?.publish({ checkpointDir: undefined, batchId: null });
         place = outlines.add(steps);
@@ -129,6 +133,12 @@ export class DriverRuntime implements Runtime {
     };
     options.onStart?.(request, stream);
     return stream;
+  }
+
+  private queryRunnerOpener(name: string | undefined): StreamOptions['openQueryRunner'] {
+    const ordinal = (this.queryCounts.get(name) ?? 0) + 1;
+    this.queryCounts.set(name, ordinal);
+    return this.options.openQueryRunner?.bind(undefined, { name, ordinal });
   }
 
   /** A further stream of one job is other code, so it gets a folder of its own inside the job's. */

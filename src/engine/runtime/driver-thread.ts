@@ -2,8 +2,10 @@ import type { MessagePort } from 'node:worker_threads';
 import { systemClock } from '../clock.js';
 import { deliver } from '../connectors/http-push/inboxes.js';
 import type { StreamOptions } from '../driver/stream.js';
+import type { SparkExecutors } from '../spark/spark-executors.js';
 import { DriverRuntime } from './driver-runtime.js';
 import { loadMain } from './entry.js';
+import type { ExecutorBrief } from './executor-messages.js';
 import {
   databaseRoomOf,
   type JobEvent,
@@ -18,15 +20,31 @@ import { reportActiveBatch, reportingListener, reportUsage } from './pulse.js';
 import { setRuntime } from './runtime.js';
 import { unbufferOutput } from './thread-output.js';
 
-function createRuntime(spec: JobSpec, life: JobLife, emit: (event: JobEvent) => void): DriverRuntime {
+type Emit = (event: JobEvent) => void;
+
+async function sparkExecutorsOf(spec: JobSpec, emit: Emit): Promise<SparkExecutors | undefined> {
+  if (!spec.spark) return undefined;
+  const { SparkExecutors } = await import('../spark/spark-executors.js');
+  return new SparkExecutors({ ...spec, spark: spec.spark }, (info) =>
+    emit({ type: 'sparkStarted', ...info }),
+  );
+}
+
+function createRuntime(
+  spec: JobSpec,
+  life: JobLife,
+  emit: Emit,
+  spark: SparkExecutors | undefined,
+): DriverRuntime {
+  const briefOf = (checkpointDir: string): ExecutorBrief => ({
+    spec,
+    sharedValues: runtime.sharedValues,
+    earlierEnds: [...life.streamEnds],
+    checkpointDir,
+  });
   const openPool: StreamOptions['openRunner'] = async (stages, files) => {
-    const { sharedValues } = runtime;
-    const brief = {
-      spec,
-      sharedValues,
-      earlierEnds: [...life.streamEnds],
-      checkpointDir: files.storage.locate(''),
-    };
+    const brief = briefOf(files.storage.locate(''));
+    if (spark) return spark.openRunner(runtime, brief, stages.graph.fingerprint());
     const { openExecutorPool } = await import('./executor-pool.js');
     return openExecutorPool(runtime, brief, stages.graph.fingerprint());
   };
@@ -42,7 +60,10 @@ function createRuntime(spec: JobSpec, life: JobLife, emit: (event: JobEvent) => 
       spec.driverHeapBytes,
       spec.threads > 1 ? spec.threads * spec.executorHeapBytes : Number.POSITIVE_INFINITY,
     ),
-    openRunner: spec.threads > 1 ? openPool : undefined,
+    openRunner: spark || spec.threads > 1 ? openPool : undefined,
+    // The executors of a query keep no state, and so need no checkpoint.
+    openQueryRunner:
+      spark && ((query, fingerprint) => spark.openRunner(runtime, { ...briefOf(''), query }, fingerprint)),
     onStart(request, stream) {
       emit({ type: 'streamStarting' });
       request.listeners.add(reportingListener());
@@ -76,14 +97,16 @@ export default async function runDriver({
     if (!('push' in request)) return life.stop(request);
     emit({ type: 'pushAnswered', id: request.id, answer: await deliver(request.push, hasStarted) });
   });
+  const spark = await sparkExecutorsOf(spec, emit);
   const runMain = async (): Promise<void> => {
-    setRuntime(createRuntime(spec, life, emit));
+    setRuntime(createRuntime(spec, life, emit, spark));
     const main = await loadMain(spec);
     emit({ type: 'running' });
     await main([...spec.args]);
   };
   life.watchMain(runMain());
   const outcome = await life.outcome;
+  await spark?.stop();
   if (outcome.type !== 'finished' || !process.exitCode) return outcome;
   const exitCode = Number(process.exitCode);
   return {

@@ -2,11 +2,11 @@ import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { within } from '../clock.js';
 import { decodeShared } from '../data/reader.js';
-import { MillraceError, messageOf } from '../errors.js';
-import { confKey } from '../settings.js';
+import { messageOf } from '../errors.js';
 import { RemoteError, type RetryContext } from '../tasks/retry.js';
 import { type Lane, laneRunner, type StageRunner } from '../tasks/stage-runner.js';
 import type { Task, TaskResult } from '../tasks/task.js';
+import { assertSameGraph, tooSlow } from './executor-checks.js';
 import { type ExecutorBrief, type ExecutorReply, send } from './executor-messages.js';
 import { createThreadPool, explainDeath, runOnThread } from './thread-pool.js';
 
@@ -113,23 +113,4 @@ export async function openExecutorPool(
     throw error;
   }
   return laneRunner(lanes, retry, close);
-}
-
-function assertSameGraph(onDriver: string[], onExecutor: string[]): void {
-  for (let at = 0; at < Math.max(onDriver.length, onExecutor.length); at++) {
-    if (onDriver[at] === onExecutor[at]) continue;
-    throw new MillraceError(
-      'THREADS_DIFFER',
-      `The driver defined ${onDriver[at] ?? 'nothing more'}, where an executor defined ${onExecutor[at] ?? 'nothing more'}. ` +
-        'Every thread runs main and must define the same streams. Put whatever may differ, such as Date.now(), into once().',
-    );
-  }
-}
-
-function tooSlow(timeoutMs: number): MillraceError {
-  return new MillraceError(
-    'EXECUTOR_TIMEOUT',
-    `An executor thread did not get to start() within ${timeoutMs} ms. Every thread runs main: ` +
-      `move slow set-up into once(), or raise ${confKey('executorStartTimeoutMs')}.`,
-  );
 }

@@ -42,12 +42,9 @@ export interface JobSpec {
 }
 
 /** The heaps stay nearly empty while DuckDB works, but it counts only the larger part of what it uses. */
-export function databaseRoomOf({
-  threads,
-  driverHeapBytes,
-  executorHeapBytes,
-  scratchDir,
-}: JobSpec): DatabaseRoom {
+export function databaseRoomOf(spec: JobSpec): DatabaseRoom {
+  const { driverHeapBytes, executorHeapBytes, scratchDir } = spec;
+  const threads = spec.spark ? 1 : spec.threads;
   const heapBytes = driverHeapBytes + (threads > 1 ? threads * executorHeapBytes : 0);
   return { threads, memoryBytes: Math.floor(heapBytes / 2), scratchDir };
 }

@@ -16,6 +16,13 @@ export interface StreamRequest {
   isAwaited(): boolean;
 }
 
+/** Tells a query from the others that `main` starts. */
+export interface QueryAddress {
+  name: string | undefined;
+  /** Among those of its name, from 1. */
+  ordinal: number;
+}
+
 export interface StartedStream {
   readonly started: Promise<void>;
   /** Rejects, too, when the stream could not start. */

@@ -16,7 +16,6 @@ import {
   type RangeSlice,
   type StageTask,
   type StateTask,
-  type Task,
   type TaskBatch,
   type TaskResult,
 } from './task.js';
@@ -38,7 +37,7 @@ export class Executor {
     private readonly files: CheckpointFiles,
   ) {}
 
-  run(task: Task): Promise<TaskResult> {
+  run(task: StageTask | StateTask): Promise<TaskResult> {
     return task.kind === 'stage' ? this.runStage(task) : this.runState(task);
   }
 

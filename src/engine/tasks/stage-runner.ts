@@ -1,4 +1,4 @@
-import type { Executor } from './executor.js';
+import type { Frame } from '../data/frame.js';
 import { type RetryContext, withRetries } from './retry.js';
 import type { Task, TaskResult } from './task.js';
 
@@ -8,11 +8,23 @@ export interface StageRunner {
   readonly width: number;
   /** Resolves to the results in the order of the tasks, after any retries. */
   run(tasks: readonly Task[]): Promise<TaskResult[]>;
+  /** For a runner that leaves frames where they were made: gives them with their bytes. */
+  fetch?(frames: Frame[]): Promise<Frame[]>;
+  /** No frame of the tasks so far is needed any more. */
+  endBatch?(): void;
   close(): Promise<void>;
 }
 
 /** Runs one task at a time. */
-export type Lane = Pick<Executor, 'run'>;
+export interface Lane {
+  run(task: Task): Promise<TaskResult>;
+}
+
+/** A lane on an executor, and a summary of what it has planned, to compare with the driver's. */
+export interface ReadyLane {
+  lane: Lane;
+  fingerprint: string[];
+}
 
 /** A partition always goes to the same lane, which is where its state is cached. */
 export function laneRunner(

@@ -51,7 +51,16 @@ export interface StateTask {
   rewrites: number[];
 }
 
-export type Task = StageTask | StateTask;
+/** An executor's part of a structured query, on some slices of one source. */
+export interface QueryTask {
+  kind: 'query';
+  batch: TaskBatch;
+  partition: number;
+  stepIndex: number;
+  slices: RangeSlice[];
+}
+
+export type Task = StageTask | StateTask | QueryTask;
 
 /** A record that was set aside. */
 export interface Reject {

@@ -1,4 +1,5 @@
-import type { Connection } from '../database/database.js';
+import type { ColumnType, Connection } from '../database/database.js';
+import { exportTable, withImport } from '../database/table-transfer.js';
 import type { OutputMode } from '../plan/relation.js';
 import { fillTable } from './batch-table.js';
 import { type BatchMarks, groupBy, reachedBy, type StatefulOperator, sameKeys } from './operator.js';
@@ -30,6 +31,7 @@ export class Aggregation implements StatefulOperator {
   readonly followsWatermark: boolean;
   readonly holdsOutput: boolean;
   private readonly isSession: boolean;
+  private summaryColumns: ColumnType[] | undefined;
 
   private constructor(
     private readonly connection: Connection,
@@ -60,12 +62,30 @@ export class Aggregation implements StatefulOperator {
     return `SELECT ${[...keys.map((key) => `${key} AS ${prefix}${key}`), ...results]} FROM ${table}`;
   }
 
-  async run({ lateMs, evictMs, isDraining }: BatchMarks): Promise<number> {
+  /** Sums up an executor's part of a batch. Later parts have higher numbers. */
+  async exportBatch(part: number): Promise<Uint8Array> {
+    await fillTable(this.connection, `${this.spec.name}_batch`, summaryOf(this.spec));
+    return exportTable(this.connection, `${this.spec.name}_batch`, part);
+  }
+
+  async run(marks: BatchMarks): Promise<number> {
+    return this.advance(marks, `SELECT *, 0 AS _age FROM (${summaryOf(this.spec)})`);
+  }
+
+  /** In place of `run`, where executors have summed the batch up. */
+  async runOnExports(marks: BatchMarks, exports: readonly Uint8Array[]): Promise<number> {
+    this.summaryColumns ??= await this.connection.describe(summaryOf(this.spec));
+    return withImport(this.connection, this.summaryColumns, exports, (values, files) =>
+      this.advance(marks, `SELECT ${values}, -part AS _age FROM ${files}`),
+    );
+  }
+
+  private async advance({ lateMs, evictMs, isDraining }: BatchMarks, summary: string): Promise<number> {
     const { connection, state } = this;
     const { name, mode, lagMs } = this.spec;
     const endUs = mode === 'complete' ? undefined : this.spec.endUs;
     const isLate = reachedBy(lateMs, endUs, lagMs);
-    const groupCount = await fillTable(connection, `${name}_batch`, summaryOf(this.spec));
+    const groupCount = await fillTable(connection, `${name}_batch`, summary);
     const mayBeLate = groupCount > 0 && lateMs !== null && endUs !== undefined;
     const lateCount = mayBeLate
       ? await connection.run(`SELECT coalesce(sum(_rows), 0) FROM ${name}_batch WHERE ${isLate}`)
@@ -88,7 +108,7 @@ export class Aggregation implements StatefulOperator {
       `${name}_touched`,
       `SEMI JOIN ${fresh} AS fresh ON ${sameKeys(plainKeys, 'state', 'fresh')}${touches}`,
     );
-    const parts = `(SELECT *, 0 AS _age FROM ${fresh} UNION ALL BY NAME SELECT *, 1 AS _age FROM ${name}_touched)`;
+    const parts = `(FROM ${fresh} UNION ALL BY NAME SELECT *, 1 AS _age FROM ${name}_touched)`;
     const merges = [...aggregates].map(([column, { merge }]) => `${merge(column)} AS ${column}`);
     const select = this.isSession
       ? `SELECT ${[...plainKeys, `min(${start}) AS ${start}`, `max(${end}) AS ${end}`, ...merges]} FROM ${numberSessions(parts, plainKeys)} ${groupBy([...plainKeys, '_session'])}`

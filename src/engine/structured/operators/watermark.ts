@@ -18,6 +18,25 @@ export interface SeenTimes {
   meanMs: number;
 }
 
+export interface Observation {
+  seen: SeenTimes | undefined;
+  /** How many times were too far ahead. */
+  futureCount: number;
+}
+
+/** What one look at all the parts of a batch would have found. */
+export function combineObservations(parts: readonly Observation[]): Observation {
+  const futureCount = parts.reduce((sum, part) => sum + part.futureCount, 0);
+  const all = parts.flatMap(({ seen }) => seen ?? []);
+  if (all.length === 0) return { seen: undefined, futureCount };
+  const count = all.reduce((sum, seen) => sum + seen.count, 0);
+  const minMs = Math.min(...all.map((seen) => seen.minMs));
+  const maxMs = Math.max(...all.map((seen) => seen.maxMs));
+  const meanMs =
+    minMs + Math.floor(all.reduce((sum, seen) => sum + (seen.meanMs - minMs) * seen.count, 0) / count);
+  return { seen: { count, minMs, maxMs, meanMs }, futureCount };
+}
+
 /** Notes the event times that pass. It drops no row: only an operator with state does. */
 export class Watermark {
   constructor(
@@ -28,7 +47,7 @@ export class Watermark {
     private readonly timeUs: string,
   ) {}
 
-  async run(batchTimeMs: number): Promise<{ seen: SeenTimes | undefined; futureCount: number }> {
+  async run(batchTimeMs: number): Promise<Observation> {
     const { table, spec } = this;
     await table.fillFromInput();
     const isCredible =

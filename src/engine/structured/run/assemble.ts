@@ -6,15 +6,17 @@ import { type Input, Inputs } from '../../driver/inputs.js';
 import { type Closers, openCheckpoint, type StreamOptions, startSink } from '../../driver/stream.js';
 import type { OutlineStep } from '../../graph/outline.js';
 import { StepState } from '../../state/step-state.js';
+import type { RetryContext } from '../../tasks/retry.js';
 import type { Trigger } from '../api/trigger.js';
 import type { Connection } from '../database/database.js';
 import { StateTable } from '../operators/state-table.js';
 import { type Names, Planner, type PlanRelation } from '../plan/planner.js';
 import { type PlanStep, QueryPlan } from '../plan/query-plan.js';
-import type { OutputMode } from '../plan/relation.js';
+import type { OutputMode, Relation } from '../plan/relation.js';
 import type { StreamingQueryProgress } from '../query-progress.js';
 import type { TableSink } from '../sinks/table-sink.js';
 import type { SourceTable } from '../sources/source-table.js';
+import { fingerprintOf, summingStepOf } from './division.js';
 import { EventClock } from './event-clock.js';
 import { ProgressReporter, type QueryObserver } from './progress-reporter.js';
 import { labelOf, QueryBatch, type QueryContext } from './query-batch.js';
@@ -83,6 +85,17 @@ async function restore(
   return { slots, sources, eventClockState: new StepState((stored[0] as StoredStep).slot, history) };
 }
 
+export async function planQuery(
+  { mode, names, planRelation }: Pick<QuerySpec, 'mode' | 'names' | 'planRelation'>,
+  connection: Connection,
+  context: RetryContext,
+): Promise<{ queryPlan: QueryPlan; output: Relation }> {
+  const queryPlan = await QueryPlan.open(connection, mode, context.clock);
+  const output = await planRelation(new Planner(queryPlan, names, context));
+  await queryPlan.finish(output);
+  return { queryPlan, output };
+}
+
 /** Plans a query, and opens its checkpoint only once the query is known to be sound. */
 export async function assembleQuery(
   spec: QuerySpec,
@@ -93,9 +106,7 @@ export async function assembleQuery(
   const { settings, clock, log } = options;
   const connection = await spec.connect();
   closers.push(() => connection.close());
-  const queryPlan = await QueryPlan.open(connection, mode, clock);
-  const output = await spec.planRelation(new Planner(queryPlan, spec.names, options));
-  await queryPlan.finish(output);
+  const { queryPlan, output } = await planQuery(spec, connection, options);
   const result = new QueryResult(connection, output);
   sink.check?.(result.table.columns, mode);
   closers.push(
@@ -105,6 +116,8 @@ export async function assembleQuery(
   for (const warning of queryPlan.warnings) log(warning);
 
   const { steps } = queryPlan;
+  const runner = await options.openQueryRunner?.(fingerprintOf(steps));
+  closers.push(async () => runner?.close());
   const checkpoint = await openCheckpoint(options, shapeOf(steps.flatMap(storedPartsOf), sink), 1, closers);
   const { slots, sources, eventClockState } = await restore(queryPlan, checkpoint);
   if (sink.open) {
@@ -135,6 +148,7 @@ export async function assembleQuery(
     eventClock,
     eventClockState,
     slots,
+    executors: runner && { runner, summing: summingStepOf(steps, output) },
   };
   const { checkpointId: id } = checkpoint.layout;
   const reporter = new ProgressReporter({ id, runId, name }, sink.signature, clock, observer);
@@ -149,7 +163,7 @@ export async function assembleQuery(
     batchSize,
     operators: steps.flatMap((step) => ('operator' in step ? [step.operator] : [])),
     intervalMs: trigger.intervalMs,
-    partitions: 1,
+    partitions: runner ? (settings.partitions ?? runner.width) : 1,
     compute(plan) {
       batch = new QueryBatch(context, plan, plan === replayedPlan);
       return batch.run();

@@ -3,6 +3,7 @@ import { toLine } from '../../sinks/record-text.js';
 import type { MalformedRecord, RowCollector } from '../../sources/source.js';
 import type { ColumnType, Connection } from '../database/database.js';
 import { jsonOf, Misfit, rowOf } from '../database/from-js.js';
+import { exportTable, withImport } from '../database/table-transfer.js';
 import { type Field, typeSql } from '../language/data-types.js';
 import type { BatchTable } from '../operators/batch-table.js';
 import { checkedRows, selectBulk } from './readers.js';
@@ -42,6 +43,21 @@ export class SourceTable {
     return (
       (await this.withSpool((spool) => this.loadInBulk(read, spool))) ??
       this.withSpool((spool) => this.loadChecking(read, spool, malformed))
+    );
+  }
+
+  /** For an executor, which exports rows that the driver would pass straight on. */
+  keepRows(): void {
+    this.table.onlyReader = undefined;
+  }
+
+  exportBatch(part: number): Promise<Uint8Array> {
+    return exportTable(this.connection, this.table.stored, part);
+  }
+
+  async loadExports(exports: readonly Uint8Array[]): Promise<void> {
+    await withImport(this.connection, this.table.kept, exports, (values, files) =>
+      this.fill([`SELECT ${values} FROM ${files}`]),
     );
   }
 
