@@ -1,8 +1,11 @@
 import { type CheckpointSummary, inspectCheckpoint, type StepSummary } from '../engine/checkpoint/inspect.js';
 import { MillraceError } from '../engine/errors.js';
-import { LocalStorage, localPath } from '../engine/storage/local-storage.js';
+import { parseEngineSettings } from '../engine/settings.js';
+import { resolveLocation } from '../engine/storage/location.js';
+import { openStorage } from '../engine/storage/open-storage.js';
 import { formatBytes } from '../engine/units.js';
 import { show, table } from './output.js';
+import { parseConf } from './setting-values.js';
 
 function describeBatch(batch: CheckpointSummary['lastCommit']): string {
   return batch ? `batch ${batch.batchId}, at ${new Date(batch.timeMs).toISOString()}` : 'none';
@@ -39,9 +42,13 @@ function format({
   ];
 }
 
-export async function inspect(location: string, flags: { json?: boolean }): Promise<void> {
-  const dir = localPath('The checkpoint folder', location);
-  const read = (): ReturnType<typeof inspectCheckpoint> => inspectCheckpoint(new LocalStorage(dir));
+export async function inspect(location: string, flags: { json?: boolean; conf?: string[] }): Promise<void> {
+  const dir = resolveLocation('The checkpoint folder', location);
+  const storage = openStorage(dir, {
+    settings: parseEngineSettings(parseConf(flags.conf ?? [])),
+    mayBeAway: false,
+  });
+  const read = (): ReturnType<typeof inspectCheckpoint> => inspectCheckpoint(storage);
   // A running job may clean up a file between the listing and the reading.
   const summary = await read().catch(read).catch(read);
   if (!summary)

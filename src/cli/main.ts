@@ -76,9 +76,10 @@ program
   .description('work with checkpoints')
   .command('inspect')
   .description('verify a checkpoint and show what it holds')
-  .argument('<dir>', 'the checkpoint folder')
+  .argument('<dir>', 'the checkpoint folder, as a path or a URL')
+  .option('--conf <key=value>', 'how to reach a URL, as in the job; it may be repeated', append)
   .option('--json', 'print JSON')
-  .action(async (dir: string, flags: { json?: boolean }) =>
+  .action(async (dir: string, flags: { json?: boolean; conf?: string[] }) =>
     (await import('./inspect.js')).inspect(dir, flags),
   );
 

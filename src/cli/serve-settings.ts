@@ -3,6 +3,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import { delimiter, dirname, resolve } from 'node:path';
 import { MillraceError, messageOf } from '../engine/errors.js';
 import { parseJson } from '../engine/json.js';
+import { isRemote, resolveLocation } from '../engine/storage/location.js';
 import {
   formatBytes,
   invalidSetting,
@@ -51,7 +52,7 @@ export const SERVE_OPTIONS = {
   },
   bundleDir: {
     takes: 'dir',
-    help: 'where jobs may be loaded from (default: the working folder and the examples)',
+    help: 'a folder or URL that jobs may be loaded from (default: the working folder and the examples)',
     separator: delimiter,
     isPath: true,
   },
@@ -104,6 +105,13 @@ export function variableOf(name: string): string {
   return `MILLRACE_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
 }
 
+/** A colon parts paths, but not a URL from its scheme or its port. */
+function splitList(text: string, separator: string): string[] {
+  return separator === ':'
+    ? (text.match(/[a-z][a-z\d]+:\/\/[^/:]*(?::\d+)?[^:]*|[^:]+/gi) ?? [])
+    : text.split(separator);
+}
+
 function readBytes(path: string): Buffer {
   try {
     return readFileSync(path);
@@ -139,7 +147,9 @@ function readConfig(path: string): Partial<Record<Name, Given>> {
       name,
       [
         `${name} in ${path}`,
-        ...values.map((each) => (isPath ? resolve(dirname(path), String(each)) : String(each))),
+        ...values.map((each) =>
+          isPath && !isRemote(String(each)) ? resolve(dirname(path), String(each)) : String(each),
+        ),
       ],
     ];
   });
@@ -156,7 +166,9 @@ export function resolveServeSettings(flags: ServeFlags, env: NodeJS.ProcessEnv):
     const { separator }: ServeOption = SERVE_OPTIONS[name];
     const [flag, variable] = [flags[name], env[variableOf(name)]];
     if (flag !== undefined) return [flagOf(name), ...[flag].flat().map(String)];
-    return variable ? [variableOf(name), ...(separator ? variable.split(separator) : [variable])] : undefined;
+    return variable
+      ? [variableOf(name), ...(separator ? splitList(variable, separator) : [variable])]
+      : undefined;
   };
   const configPath = fromOutside('config')?.[1];
   const config = configPath === undefined ? {} : readConfig(configPath);
@@ -181,7 +193,7 @@ export function resolveServeSettings(flags: ServeFlags, env: NodeJS.ProcessEnv):
     port: parseCount(...one('port'), 0, HIGHEST_PORT),
     dataDir: resolve(one('dataDir')[1]),
     bundleDirs: (bundleDirs.length > 0 ? bundleDirs : ['', installedPath('examples')]).map((dir) =>
-      resolve(dir),
+      resolveLocation(one('bundleDir')[0], dir),
     ),
     basePath: parseBasePath(...one('basePath')),
     publicUrl,

@@ -1,5 +1,6 @@
 import { pino } from 'pino';
 import { confKey } from '../engine/settings.js';
+import { isRemote } from '../engine/storage/location.js';
 import { isInside } from '../jobs/bundles/locate.js';
 import { installedPath } from '../jobs/installation.js';
 import { type Server, type ServerSettings, startServer } from '../server/server.js';
@@ -12,7 +13,7 @@ function welcome({ url, needsToken }: Server, { bundleDirs, requiresRequestedBy 
   const base = url.replace('//0.0.0.0', '//127.0.0.1').replace('//[::]', '//[::1]');
   const lines = [`Millrace is listening on ${url}`, `The dashboard is at ${base}/ui`];
   const file = installedPath('examples/word-count.ts');
-  if (bundleDirs.some((dir) => isInside(dir, file))) {
+  if (bundleDirs.some((dir) => !isRemote(dir) && isInside(dir, file))) {
     const body = JSON.stringify({
       name: 'words',
       file: 'examples/word-count.ts',

@@ -1,3 +1,4 @@
+import { HADOOP_CONF_KEY } from './storage/location.js';
 import { invalidSetting, MIB, parseBoolean, parseBytes, parseCount, parseDurationMs } from './units.js';
 
 export type Conf = Readonly<Record<string, string>>;
@@ -21,6 +22,15 @@ function optional<Value>(key: string, parse: Setting<Value>['parse']): Setting<V
 function parsePath(key: string, text: string): string {
   if (text.trim() === '') throw invalidSetting(key, text, 'the path of a folder');
   return text;
+}
+
+function parseEndpoint(key: string, text: string): string {
+  if (URL.canParse(text) && /^https?:\/\/[^?#@]+$/i.test(text)) return text;
+  throw invalidSetting(
+    key,
+    text.replace(/\?.*/s, '?…'),
+    'a URL with no query, such as http://127.0.0.1:10000/account',
+  );
 }
 
 function oneOf<Choice extends string>(...choices: Choice[]): Setting<Choice>['parse'] {
@@ -57,18 +67,28 @@ const SETTINGS = {
   queriesCheckpointDir: optional('spark.sql.streaming.checkpointLocation', parsePath),
   pollingDelayMs: setting('spark.sql.streaming.pollingDelay', parseDurationMs, 10),
   watermarkPolicy: setting('spark.sql.streaming.multipleWatermarkPolicy', oneOf('min', 'max'), 'min'),
+  azureEndpoint: optional('millrace.azure.endpoint', parseEndpoint),
+  hdfsToken: optional('millrace.hdfs.delegationToken', (_key, text) => text.trim()),
 };
 
 type SettingName = keyof typeof SETTINGS;
 
-export type EngineSettings = { readonly [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] };
+export type EngineSettings = { readonly [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] } & {
+  /** The keys that say how to reach remote storage. They hold secrets. */
+  readonly hadoopConf: Conf;
+};
 
-/** Every `conf` key that the engine acts on. */
+/** Every `conf` key that the engine acts on, besides Hadoop's. */
 export const ENGINE_CONF_KEYS: readonly string[] = Object.values(SETTINGS).map(({ key }) => key);
 
 /** The `conf` key of a setting, so that a message never spells one by hand. */
 export function confKey(name: SettingName): string {
   return SETTINGS[name].key;
+}
+
+/** For a call to remote storage that a client is waiting for. */
+export function impatientSettings(conf: Conf): EngineSettings {
+  return { ...parseEngineSettings(conf), connectionRetryMs: 3000 };
 }
 
 /** Throws a `MillraceError` that names the first bad value. */
@@ -77,5 +97,6 @@ export function parseEngineSettings(conf: Conf): EngineSettings {
     const text = conf[key];
     return [name, text === undefined ? fallback : parse(key, text)];
   });
-  return Object.fromEntries(entries) as EngineSettings;
+  const hadoopConf = Object.fromEntries(Object.entries(conf).filter(([key]) => HADOOP_CONF_KEY.test(key)));
+  return { ...Object.fromEntries(entries), hadoopConf } as EngineSettings;
 }

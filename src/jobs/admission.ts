@@ -1,6 +1,9 @@
 import { rm } from 'node:fs/promises';
 import { MillraceError } from '../engine/errors.js';
+import { impatientSettings } from '../engine/settings.js';
+import { isRemote } from '../engine/storage/location.js';
 import { kindOf, locateBundle } from './bundles/locate.js';
+import { allowedLocation, downloadBundle } from './bundles/remote.js';
 import { type Draft, draftSnapshot } from './bundles/snapshot.js';
 import { useUpload } from './bundles/uploads.js';
 import type { Job, JobRequest } from './job.js';
@@ -10,14 +13,18 @@ import type { SupervisionContext } from './supervision-context.js';
 export const MAX_NAME_LENGTH = 256;
 
 export interface AdmissionLimits {
-  /** Absolute paths. */
+  /** Absolute paths, and URLs. */
   bundleDirs: readonly string[];
+  maxUploadBytes: number;
   maxUnpackedBytes: number;
   maxQueuedJobs: number;
 }
 
 /** Decides whether a request may become a job. It stores nothing. */
 export class Admission {
+  /** Never a request's `conf`, whose endpoint could put any host behind an allowed name. */
+  private readonly bundleSettings = impatientSettings({});
+
   constructor(
     private readonly context: Pick<SupervisionContext, 'store' | 'folder' | 'capacity' | 'clock'>,
     private readonly limits: AdmissionLimits,
@@ -71,15 +78,23 @@ export class Admission {
     { file, className }: JobRequest,
     use: (draft: Draft) => Result | Promise<Result>,
   ): Promise<Result> {
-    const { folder, clock } = this.context;
-    const { bundleDirs, maxUnpackedBytes } = this.limits;
-    kindOf(file);
-    const path = useUpload(folder, file, clock.nowMs()) ?? (await locateBundle(file, bundleDirs));
-    const draftDir = folder.scratchPath();
+    const { folder } = this.context;
+    const { maxUnpackedBytes } = this.limits;
+    const [downloadDir, draftDir] = [folder.scratchPath(), folder.scratchPath()];
     try {
+      const path = await this.pathOf(file, downloadDir);
       return await use(await draftSnapshot({ path, className, maxUnpackedBytes }, draftDir));
     } finally {
-      await rm(draftDir, { recursive: true, force: true });
+      for (const dir of [downloadDir, draftDir]) await rm(dir, { recursive: true, force: true });
     }
+  }
+
+  private async pathOf(file: string, downloadDir: string): Promise<string> {
+    const { folder, clock } = this.context;
+    const { bundleDirs, maxUploadBytes } = this.limits;
+    const location = isRemote(file) ? allowedLocation(file, bundleDirs) : undefined;
+    kindOf(file);
+    if (location) return downloadBundle(location, this.bundleSettings, maxUploadBytes, downloadDir);
+    return useUpload(folder, file, clock.nowMs()) ?? locateBundle(file, bundleDirs);
   }
 }

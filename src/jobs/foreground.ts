@@ -4,8 +4,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { systemClock } from '../engine/clock.js';
 import { logToStderr } from '../engine/log.js';
-import { confKey } from '../engine/settings.js';
-import { locateLocalBundle } from './bundles/locate.js';
+import { confKey, parseEngineSettings } from '../engine/settings.js';
+import { remoteLocation } from '../engine/storage/location.js';
+import { kindOf, locateLocalBundle } from './bundles/locate.js';
+import { downloadBundle } from './bundles/remote.js';
 import { bundleModulePath, draftSnapshot, provideMillrace } from './bundles/snapshot.js';
 import type { JobRequest } from './job.js';
 import { describeIgnored, type JobSettings, parseJobSettings, refuseUnknownKeys } from './job-settings.js';
@@ -29,9 +31,9 @@ export async function startInForeground(
 ): Promise<ForegroundJob> {
   refuseUnknownKeys(request);
   const settings = parseJobSettings(request);
-  const path = await locateLocalBundle(request.file);
   const workDir = await mkdtemp(join(tmpdir(), 'millrace-'));
   try {
+    const path = await pathOf(request, join(workDir, 'download'));
     await provideMillrace(workDir);
     const draft = await draftSnapshot(
       { path, className: request.className, maxUnpackedBytes: Number.POSITIVE_INFINITY },
@@ -45,6 +47,14 @@ export async function startInForeground(
     await cleanUp(workDir);
     throw error;
   }
+}
+
+/** On a user's own command line, any place is allowed, and `conf` says how to reach it. */
+async function pathOf({ file, conf = {} }: JobRequest, downloadDir: string): Promise<string> {
+  const location = remoteLocation('The bundle', file.replace(/^local:/i, 'file:'));
+  if (!location) return locateLocalBundle(file);
+  kindOf(file);
+  return downloadBundle(location, parseEngineSettings(conf), Number.POSITIVE_INFINITY, downloadDir);
 }
 
 function launch(

@@ -1,6 +1,7 @@
 import { MillraceError } from '../engine/errors.js';
 import { type Conf, confKey, ENGINE_CONF_KEYS, parseEngineSettings } from '../engine/settings.js';
 import { localPath } from '../engine/storage/local-storage.js';
+import { HADOOP_CONF_KEY, resolveLocation } from '../engine/storage/location.js';
 import {
   formatBytes,
   invalidSetting,
@@ -81,7 +82,7 @@ export function parseJobSettings(request: JobRequest): JobSettings {
   return {
     resources: parseResources(request, conf),
     environment: environmentOf(conf),
-    checkpointDir: checkpointDir && localPath(confKey('checkpointDir'), checkpointDir),
+    checkpointDir: checkpointDir && resolveLocation(confKey('checkpointDir'), checkpointDir),
     stopTimeoutMs: durationMs(stopTimeout, '8s', 's'),
     stopAfterMs: conf[stopAfter] === undefined ? undefined : durationMs(stopAfter, '', 's'),
     markerFile: conf[markerFile] && localPath(markerFile, conf[markerFile]),
@@ -116,7 +117,11 @@ export function refuseUnknownKeys({ conf = {} }: JobRequest): void {
 export function describeIgnored(request: JobRequest): string[] {
   const fields = IGNORED_FIELDS.filter((field) => [request[field] ?? []].flat().length > 0);
   const keys = Object.keys(request.conf ?? {}).filter(
-    (key) => key.startsWith('spark.') && !KNOWN_KEYS.has(key) && !ENVIRONMENT_KEY.test(key),
+    (key) =>
+      key.startsWith('spark.') &&
+      !KNOWN_KEYS.has(key) &&
+      !ENVIRONMENT_KEY.test(key) &&
+      !HADOOP_CONF_KEY.test(key),
   );
   return [
     ...(fields.length > 0 ? [`These fields do not apply here and are ignored: ${fields.join(', ')}.`] : []),

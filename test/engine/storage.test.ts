@@ -2,39 +2,12 @@ import { describe, expect, test } from 'vitest';
 import { LocalStorage } from '../../dist/engine/storage/local-storage.js';
 import { MemoryStorage } from '../../dist/engine/storage/memory-storage.js';
 import { scratch } from '../support/scratch.js';
+import { testStorageContract } from '../support/storage-contract.js';
 
 describe.each([
   ['local', () => new LocalStorage(scratch().path('not/yet/there'))],
   ['memory', () => new MemoryStorage()],
-])('the Storage contract: %s', (_name, create) => {
-  test('puts, lists, reads and deletes', async () => {
-    const storage = create();
-    expect([await storage.list('a'), await storage.read('a/1')]).toEqual([[], undefined]);
-    for (const [path, byte] of [
-      ['a/2', 1],
-      ['a/1', 2],
-      ['a/b/3', 3],
-      ['a/1', 4],
-    ])
-      await storage.put(path, Uint8Array.of(byte));
-    expect([await storage.list('a'), [...(await storage.read('a/1'))]]).toEqual([['1', '2', 'b'], [4]]);
-    await storage.delete('a/1');
-    await storage.delete('a/1');
-    expect(await storage.list('a')).toEqual(['2', 'b']);
-  });
-
-  test('of racing writers exactly one wins', async () => {
-    const storage = create();
-    const won = await Promise.all(
-      Array.from({ length: 10 }, (_, writer) => storage.putIfAbsent('a/lock', Uint8Array.of(writer))),
-    );
-    expect(won.filter(Boolean)).toHaveLength(1);
-    expect([[...(await storage.read('a/lock'))], await storage.list('a')]).toEqual([
-      [won.indexOf(true)],
-      ['lock'],
-    ]);
-  });
-});
+])('the Storage contract: %s', (_name, create) => testStorageContract(create));
 
 test('a local fault names the file and the fix', async () => {
   const file = scratch().write('file', '');

@@ -78,10 +78,7 @@ test('a bad request gets its cause and fix, and leaves nothing behind', async ()
       /unknown key "millrace.stop.timout".*millrace\.stop\.timeout/,
     ],
     [{ file, conf: { 'spark.task.maxFailures': 'x' } }, 'spark.task.maxFailures is "x"'],
-    [
-      { file, conf: { 'spark.streaming.checkpoint.directory': 'hdfs://a/b' } },
-      'only local files are supported',
-    ],
+    [{ file, conf: { 'spark.streaming.checkpoint.directory': 'gs://a/b' } }, 'gs:// is not supported'],
     [
       { file, conf: { 'spark.streaming.checkpoint.directory': 'file://host/b' } },
       'Give a path on this machine.',

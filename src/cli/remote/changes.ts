@@ -1,4 +1,5 @@
 import type { Schemas } from '../../client.js';
+import { isRemote } from '../../engine/storage/location.js';
 import { parseCount } from '../../engine/units.js';
 import { printable, show } from '../output.js';
 import { parseConf } from '../setting-values.js';
@@ -43,7 +44,7 @@ function fieldsOf(flags: JobFlags, args: string[]): Omit<Schemas['RestartBatchRe
 }
 
 async function place(connection: Connection, file: string, { remote }: JobFlags): Promise<string> {
-  return remote ? file : (await import('./upload.js')).upload(connection, file);
+  return remote || isRemote(file) ? file : (await import('./upload.js')).upload(connection, file);
 }
 
 /** With `--follow`, standard output is the log alone and the exit code is the job's. */

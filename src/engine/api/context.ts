@@ -4,7 +4,7 @@ import { GraphProgram } from '../driver/graph-program.js';
 import { MillraceError } from '../errors.js';
 import { Listeners, type StreamingListener } from '../listener.js';
 import { currentRuntime, type Runtime, type StartedStream } from '../runtime/runtime.js';
-import { localPath } from '../storage/local-storage.js';
+import { resolveLocation } from '../storage/location.js';
 import { checkCount, checkFunction, checkOptionNames, checkText, invalidArgument } from './arguments.js';
 import { Definition } from './definition.js';
 import { checkDuration, type Duration } from './duration.js';
@@ -67,7 +67,7 @@ export class StreamingContext extends StreamSources {
   /** Names the checkpoint folder. A later job with the same folder continues from it. */
   checkpoint(dir: string): void {
     this.definition.graph.assertOpen('checkpoint');
-    this.#checkpointDir = localPath(
+    this.#checkpointDir = resolveLocation(
       'The checkpoint folder',
       checkText('checkpoint', dir, 'the path of a folder'),
     );

@@ -37,6 +37,8 @@ export class Ownership {
     if (previousEpoch !== undefined) await outlast(context, previousEpoch);
     const epoch = (previousEpoch ?? 0) + 1;
     if (!(await owners.tryCreate(epoch, claim(context, false)))) throw inUse(context);
+    // A write that had to be tried for long may land after other owners have come and cleaned up.
+    if ((await owners.ids()).some((id) => id > epoch)) throw inUse(context);
     await owners.sweep((id) => id >= epoch);
     return new Ownership(context, epoch);
   }

@@ -1,7 +1,8 @@
 import { bytesOf } from '../data/frame.js';
 import { confKey } from '../settings.js';
 import type { Source } from '../sources/source.js';
-import { LocalStorage, localPath } from '../storage/local-storage.js';
+import { resolveLocation } from '../storage/location.js';
+import { openStorage } from '../storage/open-storage.js';
 import { SHOWN_REJECTS } from '../tasks/rejects.js';
 import { type RetryContext, withRetries } from '../tasks/retry.js';
 import type { Reject, TaskBatch, TaskResult } from '../tasks/task.js';
@@ -32,7 +33,8 @@ export class Tally {
   ): Promise<void> {
     if (this.rejectCount === 0) return;
     const { deadLetterDir } = context.settings;
-    const storage = deadLetterDir && new LocalStorage(localPath(confKey('deadLetterDir'), deadLetterDir));
+    const dir = deadLetterDir && resolveLocation(confKey('deadLetterDir'), deadLetterDir);
+    const storage = dir && openStorage(dir, { ...context, mayBeAway: true });
     const name = `${timeMs}-${checkpointId.slice(0, 8)}.jsonl`;
     if (storage) {
       const lines = this.rejects.map((reject) => Buffer.from(`${JSON.stringify(reject)}\n`));

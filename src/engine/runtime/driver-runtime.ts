@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { getHeapStatistics } from 'node:v8';
 import { CheckpointFiles } from '../checkpoint/format.js';
 import { systemProcesses } from '../checkpoint/process-identity.js';
@@ -9,8 +8,9 @@ import { type Stream, type StreamOptions, startStream } from '../driver/stream.j
 import { logToStderr } from '../log.js';
 import { type Conf, confKey, type EngineSettings, parseEngineSettings } from '../settings.js';
 import { ViewPublisher } from '../sql/view-folder.js';
-import { LocalStorage, localPath } from '../storage/local-storage.js';
+import { locationIn, resolveLocation } from '../storage/location.js';
 import { MemoryStorage } from '../storage/memory-storage.js';
+import { openStorage } from '../storage/open-storage.js';
 import type { Storage } from '../storage/storage.js';
 import { Executor } from '../tasks/executor.js';
 import { laneRunner, type StageRunner } from '../tasks/stage-runner.js';
@@ -88,7 +88,8 @@ export class DriverRuntime implements Runtime {
     const { options, settings, clock, log, jobKey, outlines } = this;
     const { dir, isKept } = this.nextCheckpoint(request);
     const { program, listeners } = request;
-    const storage = options.storage ?? (dir === undefined ? new MemoryStorage() : new LocalStorage(dir));
+    const reach = { settings, log, mayBeAway: Boolean(options.expectsCheckpoint), mustFence: true };
+    const storage = options.storage ?? (dir === undefined ? new MemoryStorage() : openStorage(dir, reach));
     let place = 0;
     const streamOptions: StreamOptions = {
       listeners,
@@ -149,10 +150,10 @@ export class DriverRuntime implements Runtime {
     const setting = isForQueries ? 'queriesCheckpointDir' : 'checkpointDir';
     const checkpointDir = this.settings[setting];
     const base = checkpointDir
-      ? { dir: localPath(confKey(setting), checkpointDir), isKept: true }
+      ? { dir: resolveLocation(confKey(setting), checkpointDir), isKept: true }
       : this.options.defaultCheckpoint;
     if (!base) return { dir: undefined, isKept: false };
-    return key === 1 ? base : { ...base, dir: join(base.dir, `stream-${key}`) };
+    return key === 1 ? base : { ...base, dir: locationIn(base.dir, `stream-${key}`) };
   }
 }
 

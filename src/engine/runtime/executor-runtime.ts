@@ -4,7 +4,7 @@ import { MillraceError } from '../errors.js';
 import { StagePlan } from '../graph/stages.js';
 import { logToStderr } from '../log.js';
 import { parseEngineSettings } from '../settings.js';
-import { LocalStorage } from '../storage/local-storage.js';
+import { openStorage } from '../storage/open-storage.js';
 import { Executor } from '../tasks/executor.js';
 import type { ReadyLane } from '../tasks/stage-runner.js';
 import { loadMain } from './entry.js';
@@ -16,8 +16,9 @@ const forever = new Promise<never>(() => undefined);
 const SAME_PATH =
   'Every thread runs main, and must get to start() the same way. Put whatever may differ into once().';
 
-export function checkpointFilesOf({ checkpointDir }: ExecutorBrief): CheckpointFiles {
-  return new CheckpointFiles(new LocalStorage(checkpointDir));
+export function checkpointFilesOf({ checkpointDir, spec }: ExecutorBrief): CheckpointFiles {
+  const settings = parseEngineSettings(spec.conf);
+  return new CheckpointFiles(openStorage(checkpointDir, { settings, mayBeAway: true }));
 }
 
 function standIn(started: Promise<void>, ended: Promise<void>): StartedStream {

@@ -1,4 +1,5 @@
 import type { Frame } from '../data/frame.js';
+import type { EngineSettings } from '../settings.js';
 import type { RetryContext } from '../tasks/retry.js';
 
 /** The same when a batch is run again, and never otherwise. */
@@ -25,7 +26,7 @@ export interface Sink<Receipt = unknown> {
   /** Runs on the driver before any input is taken, so that a target that cannot be written shows at once. */
   start?(context: SinkContext): Promise<void>;
   /** Runs where the partition is. Without it, `commit` gets the batch's records instead. */
-  open?(partition: PartitionIdentity, timeMs: number): PartitionWriter<Receipt>;
+  open?(partition: PartitionIdentity, timeMs: number, settings: EngineSettings): PartitionWriter<Receipt>;
   /** Runs on the driver once every partition is written, also for an empty batch. */
   commit(batch: WrittenBatch<Receipt>): Promise<void>;
   /** Runs on the driver when the stream ends. */

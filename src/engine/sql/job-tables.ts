@@ -1,13 +1,12 @@
-import { closeSync, openSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { CheckpointFiles, type StoredStep } from '../checkpoint/format.js';
 import { readSegments } from '../checkpoint/history.js';
 import { forEachRecord } from '../data/frame.js';
 import { errorCode } from '../errors.js';
 import { emitValues, KEYED_STATE_SIGNATURES } from '../operators/keyed-state.js';
+import type { Conf } from '../settings.js';
 import { StepState } from '../state/step-state.js';
-import { LocalStorage } from '../storage/local-storage.js';
-import { OUT_OF_MEMORY, readWithin } from './memory.js';
+import { OUT_OF_MEMORY } from './memory.js';
+import { type Commits, commitsIn } from './pinned-commits.js';
 import { type OpenViews, openViews, type View } from './view-folder.js';
 
 /** Rows that can be gone through more than once. */
@@ -31,51 +30,12 @@ export interface TablePlaces {
   memoryBytes: number;
   viewsDir: string;
   checkpointDir: string;
+  /** The job's, where it is needed to reach the checkpoint. */
+  conf?: Conf;
 }
 
 const MAX_TRIES = 20;
-
-/** Holds the commits of this moment open, so that the job's clean-up cannot take them from a slow reader. */
-class PinnedCommits extends LocalStorage {
-  private readonly descriptors = new Map<string, number>();
-
-  constructor(
-    dir: string,
-    private readonly memoryBytes: number,
-  ) {
-    super(dir);
-  }
-
-  pin(): this {
-    const dir = this.locate('commits');
-    for (const name of orIfMissing(() => readdirSync(dir), []).filter((each) => /^\d+$/.test(each)))
-      orIfMissing(() => this.descriptors.set(`commits/${name}`, openSync(join(dir, name), 'r')), undefined);
-    return this;
-  }
-
-  get newestBatchId(): number | null {
-    const ids = [...this.descriptors.keys()].map((path) => Number(path.split('/')[1]));
-    return ids.length > 0 ? Math.max(...ids) : null;
-  }
-
-  override async read(path: string): Promise<Uint8Array | undefined> {
-    const descriptor = this.descriptors.get(path);
-    return descriptor === undefined ? super.read(path) : readWithin(this.memoryBytes, descriptor);
-  }
-
-  close(): void {
-    for (const descriptor of this.descriptors.values()) closeSync(descriptor);
-  }
-}
-
-function orIfMissing<Result>(work: () => Result, fallback: Result): Result {
-  try {
-    return work();
-  } catch (error) {
-    if (errorCode(error) === 'ENOENT') return fallback;
-    throw error;
-  }
-}
+const FINAL_CODES = [OUT_OF_MEMORY, 'CONNECTOR_REFUSED', 'STORAGE_UNAVAILABLE'];
 
 async function namedStates(files: CheckpointFiles): Promise<Map<string, StoredStep>> {
   const layoutId = (await files.layouts.ids()).at(-1);
@@ -110,19 +70,22 @@ function viewRows({ readers }: OpenViews, name: string): Rows | undefined {
   );
 }
 
-async function readOnce(places: TablePlaces, choose: (names: string[]) => string[]): Promise<JobTables> {
+async function readOnce(
+  places: TablePlaces,
+  commits: Commits,
+  choose: (names: string[]) => string[],
+): Promise<JobTables> {
+  const files = new CheckpointFiles(commits.storage);
+  const states = await namedStates(files);
   const views = openViews(places.viewsDir, places.memoryBytes);
-  const commits = new PinnedCommits(places.checkpointDir, places.memoryBytes).pin();
   try {
-    // Views follow their commit, so it is they that say which batch both have.
-    const batchId =
-      views.batch?.checkpointDir === places.checkpointDir ? views.batch.batchId : commits.newestBatchId;
-    const files = new CheckpointFiles(commits);
-    const states = await namedStates(files);
     const names = [...new Set([...views.readers.keys(), ...states.keys()])].sort();
     const wanted = choose(names);
     const slotOf = (name: string): number => states.get(name)?.slot as number;
     const slots = wanted.filter((name) => !views.readers.has(name)).map(slotOf);
+    const newestBatchId = (await commits.pin(slots.length > 0)).at(-1) ?? null;
+    // Views follow their commit, so it is they that say which batch both have.
+    const batchId = views.batch?.checkpointDir === places.checkpointDir ? views.batch.batchId : newestBatchId;
     const segments =
       batchId === null || slots.length === 0
         ? []
@@ -131,7 +94,7 @@ async function readOnce(places: TablePlaces, choose: (names: string[]) => string
       viewRows(views, name) ?? stateRows(new StepState(slotOf(name), segments));
     return { batchId, names, chosen: new Map(wanted.map((name) => [name, rowsOf(name)])) };
   } finally {
-    commits.close();
+    commits.unpin();
   }
 }
 
@@ -140,11 +103,12 @@ export async function readJobTables(
   places: TablePlaces,
   choose: (names: string[]) => string[],
 ): Promise<JobTables> {
+  const commits = commitsIn(places.checkpointDir, places.conf ?? {}, places.memoryBytes);
   for (let tries = 1; ; tries++) {
     try {
-      return await readOnce(places, choose);
+      return await readOnce(places, commits, choose);
     } catch (error) {
-      if (tries === MAX_TRIES || errorCode(error) === OUT_OF_MEMORY) throw error;
+      if (tries === MAX_TRIES || FINAL_CODES.includes(errorCode(error) ?? '')) throw error;
     }
   }
 }

@@ -1,6 +1,7 @@
 import { FrameWriter } from '../data/frame.js';
 import type { Destination } from '../graph/stages.js';
 import { labelOf, type Output, outputLabelOf, type Step, type StepOf } from '../graph/step.js';
+import type { EngineSettings } from '../settings.js';
 import type { PartitionWriter } from '../sinks/sink.js';
 import type { Push } from './fuse.js';
 import type { Consumer } from './pipeline.js';
@@ -8,7 +9,11 @@ import { LabelledFrames, shuffleWriter } from './shuffle.js';
 import { recordError, stepError } from './step-error.js';
 import type { StageTask, TaskResult } from './task.js';
 
-export function openDestination(destination: Destination, task: StageTask): Consumer {
+export function openDestination(
+  destination: Destination,
+  task: StageTask,
+  settings: EngineSettings,
+): Consumer {
   switch (destination.kind) {
     case 'shuffle':
       return shuffleWriter(destination.step, task.batch.keyGroups);
@@ -17,7 +22,7 @@ export function openDestination(destination: Destination, task: StageTask): Cons
     case 'collect':
       return collector(destination.step);
     case 'sink':
-      return sinkWriter(destination.output, task);
+      return sinkWriter(destination.output, task, settings);
   }
 }
 
@@ -67,10 +72,14 @@ function spreader(step: StepOf<'repartition'>, firstSlice: number): Consumer {
   };
 }
 
-function sinkWriter(output: Output, { batch, outputId, partition }: StageTask): Consumer {
+function sinkWriter(
+  output: Output,
+  { batch, outputId, partition }: StageTask,
+  settings: EngineSettings,
+): Consumer {
   const { checkpointId, batchId, timeMs } = batch;
   const identity = { checkpointId, outputId: outputId as number, batchId, partitionId: partition };
-  const writer = output.sink.open?.(identity, timeMs) as PartitionWriter<unknown>;
+  const writer = output.sink.open?.(identity, timeMs, settings) as PartitionWriter<unknown>;
   return {
     push: naming(outputLabelOf(output), writer.push),
     endSlice: () => undefined,

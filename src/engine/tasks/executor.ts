@@ -45,7 +45,10 @@ export class Executor {
     const stage = this.plan.stage(task.stageId);
     const result = emptyResult();
     const rejects = new Rejects(stage, this.settings, result);
-    const consumer = this.pipelineOf(stage).connect(openDestination(stage.destination, task), rejects);
+    const consumer = this.pipelineOf(stage).connect(
+      openDestination(stage.destination, task, this.settings),
+      rejects,
+    );
     try {
       for (const slice of task.slices) {
         if (stage.reads === 'frames') forEachRecord(slice as Frame, consumer.push);

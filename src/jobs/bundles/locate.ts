@@ -2,6 +2,7 @@ import { realpath, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { MillraceError } from '../../engine/errors.js';
+import { isRemote } from '../../engine/storage/location.js';
 import { installedPath } from '../installation.js';
 
 export type BundleKind = 'module' | 'script' | 'zip' | 'tar';
@@ -32,17 +33,18 @@ function pathOf(file: string): string {
   } catch {
     throw new MillraceError(
       'UNSUPPORTED_LOCATION',
-      `${file} is not on the server's disk. Give a local path, or upload it with POST /bundles.`,
+      `${file} cannot be read from there. Give a path or a URL in a --bundle-dir, or upload it with POST /bundles.`,
     );
   }
 }
 
 /**
- * The real path of a bundle, which must lie in one of `bundleDirs`. A relative path is tried from the
+ * The real path of a bundle, which must lie in an allowed folder. A relative path is tried from the
  * working folder, each bundle folder and the folder above it. The error never tells what exists outside.
  */
-export async function locateBundle(file: string, bundleDirs: readonly string[]): Promise<string> {
+export async function locateBundle(file: string, allowed: readonly string[]): Promise<string> {
   const path = pathOf(file);
+  const bundleDirs = allowed.filter((dir) => !isRemote(dir));
   const realDirs = await Promise.all(bundleDirs.map((dir) => realpath(dir).catch(() => dir)));
   const isAllowed = (candidate: string): boolean =>
     [...bundleDirs, ...realDirs].some((dir) => isInside(dir, candidate));
@@ -54,9 +56,9 @@ export async function locateBundle(file: string, bundleDirs: readonly string[]):
     const real = await realpath(candidate).catch(() => undefined);
     if (real !== undefined && isAllowed(real) && (await stat(real)).isFile()) return real;
     isMissing ||= isAllowed(real ?? candidate);
-    if (real !== undefined && isAllowed(candidate) && !isAllowed(real)) throw notAllowed(file, bundleDirs);
+    if (real !== undefined && isAllowed(candidate) && !isAllowed(real)) throw notAllowed(file, allowed);
   }
-  if (!isMissing) throw notAllowed(file, bundleDirs);
+  if (!isMissing) throw notAllowed(file, allowed);
   const message = `There is no file ${file} in ${bundleDirs.join(' or ')}. Correct the path, or upload the bundle with POST /bundles.`;
   throw new MillraceError('BUNDLE_NOT_FOUND', message);
 }

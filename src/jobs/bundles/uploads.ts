@@ -12,6 +12,11 @@ const SCHEME = 'upload:';
 const REFERENCE = /^upload:([\da-f]{64})\/(\w[\w.-]*)$/;
 const MAX_NAME_LENGTH = 100;
 
+/** A name for any disk, with the same extension. */
+export function safeNameOf(givenName: string): string {
+  return givenName.slice(-MAX_NAME_LENGTH).replace(/[^\w.-]+|^\W/g, '_');
+}
+
 /** Stores a bundle under the hash of its content. Resolves to what a request gives as `file`. */
 export async function storeUpload(
   folder: DataFolder,
@@ -20,7 +25,7 @@ export async function storeUpload(
   clock: Clock,
 ): Promise<string> {
   kindOf(givenName);
-  const name = givenName.slice(-MAX_NAME_LENGTH).replace(/[^\w.-]+|^\W/g, '_');
+  const name = safeNameOf(givenName);
   const hash = createHash('sha256');
   const draft = folder.scratchPath();
   try {

@@ -2,7 +2,8 @@ import type { Conf } from '../../engine/settings.js';
 import type { JobRequest } from '../job.js';
 
 const MASK = '*********(redacted)';
-const SECRET_KEY = /secret|passw(?:or)?d|token|credential|(?:access|account|api|private)[._-]?key/i;
+const SECRET_KEY =
+  /secret|passw(?:or)?d|token|credential|(?:access|account|api|private|storage|encryption)[._-]?key/i;
 /** A password inside a value whose key does not give it away: in a URL, or in a connection string. */
 const EMBEDDED_SECRET =
   /:\/\/[^/:@\s]*:([^/@\s]+)@|(?:secret|passw(?:or)?d|pwd|token|sig|(?:access|account|api)[._-]?key)\s*=\s*["']?([^\s;&"']+)/gi;

@@ -2,11 +2,14 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { type Clock, within } from '../../engine/clock.js';
 import { MillraceError } from '../../engine/errors.js';
 import { formatDuration } from '../../engine/format-duration.js';
+import type { Conf } from '../../engine/settings.js';
 import { OUT_OF_MEMORY } from '../../engine/sql/memory.js';
 import type { Query, QueryResult } from '../../engine/sql/query.js';
+import { isRemote } from '../../engine/storage/location.js';
 import { formatBytes, MIB } from '../../engine/units.js';
 import type { DataFolder } from '../data-folder.js';
 import type { Job } from '../job.js';
+import { parseJobSettings } from '../job-settings.js';
 import { type Mask, maskFor, maskStrings } from '../logs/secrets.js';
 import type { QueryReply } from './query-process.js';
 
@@ -21,6 +24,23 @@ const MAX_RUNNING = 2;
 const MAX_WAITING = 32;
 const MAX_RESULT_BYTES = 16 * MIB;
 const MAX_STDERR_LENGTH = 4096;
+const STORAGE_VARIABLE =
+  /^(?:(?:AWS|AZURE_STORAGE|HADOOP)_.*|HOME|USERPROFILE|PATH|NODE_EXTRA_CA_CERTS|(?:HTTPS?|ALL|NO)_PROXY)$/i;
+
+interface StorageAccess {
+  conf?: Conf;
+  env?: NodeJS.ProcessEnv;
+}
+
+/** A query's process gets no credentials, unless it needs the job's to read a remote checkpoint. */
+function storageAccessOf({ request }: Job, checkpointDir: string): StorageAccess {
+  if (!isRemote(checkpointDir)) return {};
+  const variables = Object.entries({ ...process.env, ...parseJobSettings(request).environment });
+  return {
+    conf: request.conf,
+    env: Object.fromEntries(variables.filter(([name]) => STORAGE_VARIABLE.test(name))),
+  };
+}
 
 /** Only text can hold a secret. The digits of a number or a time may merely look like one. */
 function masked(result: QueryResult, mask: Mask): QueryResult {
@@ -55,7 +75,10 @@ export class QueryRunner {
     await this.takeTurn();
     try {
       const query = { sql, viewsDir, checkpointDir, maxRows, memoryBytes, maxResultBytes: MAX_RESULT_BYTES };
-      const [reply, mask] = [await this.ask(query), maskFor(job.request.conf)];
+      const [reply, mask] = [
+        await this.ask(query, storageAccessOf(job, checkpointDir)),
+        maskFor(job.request.conf),
+      ];
       if ('result' in reply) return masked(reply.result, mask);
       throw reply.code === OUT_OF_MEMORY
         ? this.outOfMemory()
@@ -82,11 +105,11 @@ export class QueryRunner {
     await new Promise<void>((resolve) => this.waiting.push(resolve));
   }
 
-  private async ask(query: Query): Promise<QueryReply> {
+  private async ask(query: Query, { conf, env }: StorageAccess): Promise<QueryReply> {
     this.assertOpen();
     const child = fork(QUERY_MODULE, {
       execArgv: [`--max-old-space-size=${Math.ceil(query.memoryBytes / MIB)}`],
-      env: { TZ: 'UTC' },
+      env: { ...env, TZ: 'UTC' },
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     });
     this.children.add(child);
@@ -99,7 +122,7 @@ export class QueryRunner {
       new Promise<QueryReply>((resolve) => child.once('message', resolve)),
       closed,
     ]);
-    child.send?.(query);
+    child.send?.({ ...query, conf });
     const isInTime = await within(this.clock, this.limits.timeoutMs, answered);
     child.kill('SIGKILL');
     await closed;

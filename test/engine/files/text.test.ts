@@ -187,7 +187,7 @@ test.each([
 
 test.each([
   [() => textFileSource(undefined), /undefined.*args/],
-  [() => textFileSource('s3://bucket/in'), /s3:\/\/ is not supported/],
+  [() => textFileSource('gs://bucket/in'), /gs:\/\/ is not supported/],
   [() => textFileSource('file://data/in'), /file:\/\/\/data\/in/],
   [() => textFileSource('/in/**'), /not searched recursively/],
   [() => textFileSource('/in', 'utf8'), /last argument of textFileStream/],

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { KIB } from '../../units.js';
 import type { OpenFile } from './disk.js';
+import type { ReadableFile } from './volume.js';
 
 // Everything in this file, the digest included, is part of the checkpoint format.
 
@@ -54,6 +55,6 @@ export function digestOf(file: OpenFile, size: number): string {
 }
 
 /** Whether the file has at most grown since the mark was made. */
-export function continues(file: OpenFile, mark: FileMark): boolean {
-  return file.size >= mark.size && digestOf(file, mark.size) === mark.digest;
+export function continues(file: ReadableFile, mark: FileMark): boolean {
+  return file.size >= mark.size && file.digest(mark.size) === mark.digest;
 }

@@ -1,4 +1,4 @@
-import type { OpenFile } from './disk.js';
+import type { ReadableFile } from './volume.js';
 
 /** A file's bytes, decompressed, as far as a fixed size on disk. */
 export interface Content {
@@ -10,7 +10,7 @@ export interface Content {
   isFinal(): boolean;
 }
 
-export function plainContent(file: OpenFile, size: number, isFinal: boolean): Content {
+export function plainContent(file: ReadableFile, size: number, isFinal: boolean): Content {
   return {
     read: async (start, length) => file.read(start, Math.max(0, Math.min(length, size - start))),
     reach: async (offset) => Math.min(offset, size),

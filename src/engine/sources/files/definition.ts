@@ -10,7 +10,7 @@ export interface Batching {
 
 /** A file source as the job defined it. */
 export interface Definition<Row = unknown> {
-  /** An absolute path or glob. */
+  /** An absolute path, a URL, or a glob of either. */
   readonly pattern: string;
   readonly format: Format<Row>;
   readonly options: FileOptions;

@@ -10,19 +10,23 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode } from '../../errors.js';
+import { digestOf } from './checkpoint.js';
+import type { ReadableFile } from './volume.js';
 
 // All file-system access of the file sources is here. It is synchronous because a call through the
 // thread pool costs several times the CPU; callers yield to the event loop between small steps.
 
 export interface FileInfo {
-  /** Survives a rename. It is the inode, with its birth time where inodes are reused. */
+  /** On a disk it survives a rename: it is the inode, with its birth time where inodes are reused. */
   id: string;
   path: string;
   size: number;
   modifiedMs: number;
-  device: bigint;
+  device?: bigint;
   /** Changes with the file's content and its permissions. */
   version: string;
+  /** Set where a file cannot be seen before it is complete. */
+  isWhole?: boolean;
 }
 
 export type Found = FileInfo | 'folder' | undefined;
@@ -86,7 +90,7 @@ export function filesIn(folder: string): Map<string, FileInfo> {
   return files;
 }
 
-export class OpenFile {
+export class OpenFile implements ReadableFile {
   #buffer = Buffer.alloc(0);
 
   private constructor(
@@ -119,6 +123,10 @@ export class OpenFile {
       filled += count;
     }
     return this.#buffer.subarray(0, filled);
+  }
+
+  digest(size: number): string {
+    return digestOf(this, size);
   }
 
   close(): void {

@@ -2,11 +2,11 @@ import { setImmediate } from 'node:timers/promises';
 import { confKey } from '../../settings.js';
 import { KIB } from '../../units.js';
 import type { BatchDraft } from './batch.js';
-import { continues, digestOf, type FileEntry, type FileSpan } from './checkpoint.js';
+import { continues, type FileEntry, type FileSpan } from './checkpoint.js';
 import { type Content, plainContent } from './content.js';
-import type { OpenFile } from './disk.js';
 import type { Format, Layout, Refusal } from './format.js';
 import { GZIP_WINDOW_BYTES, type Inflater, startsAsGzip } from './gzip.js';
+import type { ReadableFile } from './volume.js';
 
 const SAMPLE_BYTES = 16 * KIB;
 
@@ -16,7 +16,7 @@ export type Outcome = 'drained' | 'waiting' | 'more';
 /** One file, as a plan finds it. */
 export interface Visit {
   id: string;
-  file: OpenFile;
+  file: ReadableFile;
   /** Bytes beyond it are left for a later plan. */
   size: number;
   isStill: boolean;
@@ -29,31 +29,28 @@ export interface Visit {
 /** Adds to a batch what is new in one file. */
 export class FilePlanner {
   readonly #entry: FileEntry | undefined;
-  readonly #gzip: boolean;
-  #offset: number;
+  #gzip = false;
+  #offset = 0;
   #sampleBytes: number | undefined;
 
   constructor(
     private readonly visit: Visit,
     private readonly draft: BatchDraft,
   ) {
-    const { file, entry, format } = visit;
+    const { file, entry } = visit;
     this.#entry = entry && continues(file, entry) ? entry : undefined;
-    const mayBeGzip = !format.needsGzipName || /\.gz$/i.test(file.path);
-    this.#gzip = this.#entry?.sampleBytes ? this.#entry.gzip === true : mayBeGzip && startsAsGzip(file);
-    // How much a skipped gzip file held is unknown, so one that grows is read whole.
-    this.#offset = this.#gzip && this.#entry?.state === 'skipped' ? 0 : (this.#entry?.offset ?? 0);
-    this.#sampleBytes = this.#offset > 0 ? this.#entry?.sampleBytes : undefined;
   }
 
   async plan(): Promise<Outcome> {
     const { file, size, isStill, entry } = this.visit;
+    const isPassed = this.#isPassed();
+    if (!isPassed) await this.#findPlace();
     if (entry && !this.#entry) {
       this.draft.remarks.push(`${file.path} was overwritten or truncated, and is read from its start.`);
       this.#record(0);
     } else if (entry && entry.path !== file.path)
       this.draft.entries.set(this.visit.id, { ...entry, path: file.path });
-    if (this.#hasNothingNew()) return 'drained';
+    if (isPassed || (!this.#gzip && this.#offset >= size)) return 'drained';
     if (this.#gzip && !isStill) return 'waiting';
     const content = this.#gzip ? this.visit.inflater().contentOf(file) : plainContent(file, size, isStill);
     const layout = await this.#layoutOf(content);
@@ -62,10 +59,20 @@ export class FilePlanner {
     return (await this.#addSpans(content, layout)) ? this.#finish(content, layout) : 'more';
   }
 
-  #hasNothingNew(): boolean {
+  /** Known without a read, which a remote file would charge for. */
+  #isPassed(): boolean {
     const entry = this.#entry;
-    if (!this.#gzip && this.#offset >= this.visit.size) return true;
     return (entry?.state === 'ended' || entry?.state === 'skipped') && entry.size >= this.visit.size;
+  }
+
+  async #findPlace(): Promise<void> {
+    const { file, format } = this.visit;
+    const entry = this.#entry;
+    const mayBeGzip = !format.needsGzipName || /\.gz$/i.test(file.path);
+    this.#gzip = entry?.sampleBytes ? entry.gzip === true : mayBeGzip && (await startsAsGzip(file));
+    // How much a skipped gzip file held is unknown, so one that grows is read whole.
+    this.#offset = this.#gzip && entry?.state === 'skipped' ? 0 : (entry?.offset ?? 0);
+    this.#sampleBytes = this.#offset > 0 ? entry?.sampleBytes : undefined;
   }
 
   /** Gives nothing while the head is too short to judge and may still grow. */
@@ -139,7 +146,7 @@ export class FilePlanner {
 
   #record(size: number, state?: FileEntry['state']): FileEntry {
     const { id, file } = this.visit;
-    const entry: FileEntry = { path: file.path, size, digest: digestOf(file, size), offset: this.#offset };
+    const entry: FileEntry = { path: file.path, size, digest: file.digest(size), offset: this.#offset };
     if (this.#gzip) entry.gzip = true;
     if (this.#sampleBytes) entry.sampleBytes = this.#sampleBytes;
     if (state) entry.state = state;

@@ -53,7 +53,12 @@ export interface SpanToRead {
   countsLinesFromTop: boolean;
 }
 
-export class ShortRead extends Error {}
+/** The bytes that were asked for are no longer there. */
+export class ShortRead extends Error {
+  constructor(readonly fate = 'was truncated') {
+    super(`The file ${fate}.`);
+  }
+}
 
 export async function readExactly(content: Content, start: number, length: number): Promise<Buffer> {
   const bytes = await content.read(start, length);

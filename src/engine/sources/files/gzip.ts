@@ -2,7 +2,7 @@ import { createGunzip, type Gunzip } from 'node:zlib';
 import { errorCode, messageOf } from '../../errors.js';
 import { KIB, MIB } from '../../units.js';
 import type { Content } from './content.js';
-import type { OpenFile } from './disk.js';
+import type { ReadableFile } from './volume.js';
 
 /** Deflate expands at most about a thousandfold, so this also bounds the output of one step. */
 const INPUT_BYTES = 32 * KIB;
@@ -10,8 +10,8 @@ const HEAD_BYTES = 256 * KIB;
 /** How far back a read may go without starting over: a slice, and a margin. */
 export const GZIP_WINDOW_BYTES = 10 * MIB;
 
-export function startsAsGzip(file: OpenFile): boolean {
-  return file.read(0, 3).toString('hex') === '1f8b08';
+export async function startsAsGzip(file: ReadableFile): Promise<boolean> {
+  return (await file.read(0, 3)).toString('hex') === '1f8b08';
 }
 
 function describeDamage(error: unknown): string {
@@ -37,7 +37,7 @@ export class Inflater {
 
   constructor(private readonly size: number) {}
 
-  contentOf(file: OpenFile): Content {
+  contentOf(file: ReadableFile): Content {
     return {
       read: (start, length) => this.#read(file, start, start + length),
       reach: async (offset) => {
@@ -57,7 +57,7 @@ export class Inflater {
     this.#ended = false;
   }
 
-  async #read(file: OpenFile, start: number, end: number): Promise<Buffer> {
+  async #read(file: ReadableFile, start: number, end: number): Promise<Buffer> {
     if (end <= this.#head.length) return this.#head.subarray(start, end);
     if (start < this.#windowStart) this.close();
     await this.#inflate(file, start, end);
@@ -72,7 +72,7 @@ export class Inflater {
     return Buffer.concat(parts);
   }
 
-  async #inflate(file: OpenFile, start: number, end: number): Promise<void> {
+  async #inflate(file: ReadableFile, start: number, end: number): Promise<void> {
     while (this.#windowEnd < end && !this.#ended) {
       this.#discardBefore(Math.min(start, end - GZIP_WINDOW_BYTES));
       await this.#step(file);
@@ -94,9 +94,9 @@ export class Inflater {
   }
 
   /** Fed by hand in fixed steps, so that a damaged file yields the same bytes every time. */
-  async #step(file: OpenFile): Promise<void> {
+  async #step(file: ReadableFile): Promise<void> {
     const input = Buffer.from(
-      file.read(this.#inputOffset, Math.min(INPUT_BYTES, this.size - this.#inputOffset)),
+      await file.read(this.#inputOffset, Math.min(INPUT_BYTES, this.size - this.#inputOffset)),
     );
     this.#inputOffset += input.length;
     this.#stream ??= this.#createStream();

@@ -1,3 +1,4 @@
+import { isRemote, type RemoteLocation, remoteLocation } from '../../storage/location.js';
 import { GIB } from '../../units.js';
 import type { Source } from '../source.js';
 import { mergeRanges } from './batch.js';
@@ -5,6 +6,7 @@ import { binaryFormat } from './binary.js';
 import type { FileRange } from './checkpoint.js';
 import { csvFormat } from './csv.js';
 import type { Batching } from './definition.js';
+import { diskVolume } from './disk-volume.js';
 import { type Encoding, encodingNamed } from './encoding.js';
 import type { Format } from './format.js';
 import { FileIntake } from './intake.js';
@@ -21,8 +23,15 @@ import {
 } from './options.js';
 import { RangeReader } from './reader.js';
 import { jsonFormat, textFormat } from './text.js';
+import type { Volume } from './volume.js';
 
 export type { CsvFileOptions, FileOptions, TextFileOptions };
+
+async function volumeOf(pattern: string): Promise<Volume> {
+  if (!isRemote(pattern)) return diskVolume(pattern);
+  const { remoteVolume } = await import('../../connectors/storage/volume.js');
+  return remoteVolume(remoteLocation('The path to read', pattern) as RemoteLocation);
+}
 
 /** It takes the options as checked. */
 export function fileSource<Row>(
@@ -35,8 +44,14 @@ export function fileSource<Row>(
   return {
     signature: `${format.kind} files in ${definition.pattern}`,
     onMalformed: options.onMalformed,
-    open: (context) => FileIntake.open(definition, context),
-    read: (range, out, context) => new RangeReader(definition, out, context).read(range),
+    async open(context) {
+      const volume = await volumeOf(definition.pattern);
+      return FileIntake.open(definition, volume.catalog(context), context);
+    },
+    async read(range, out, context) {
+      const volume = await volumeOf(definition.pattern);
+      return new RangeReader(definition, out, context).read(range, volume.finder(range, context));
+    },
     merge: mergeRanges,
   };
 }

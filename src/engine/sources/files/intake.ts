@@ -1,11 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
+import { isRemote } from '../../storage/location.js';
 import type { Intake, Position, Slice, SourceContext } from '../source.js';
 import { BatchDraft } from './batch.js';
-import { digestOf, type FileEntry, type FileRange, type FileSpan, STARTED_KEY } from './checkpoint.js';
+import { type FileEntry, type FileRange, type FileSpan, STARTED_KEY } from './checkpoint.js';
 import type { Definition } from './definition.js';
-import { isAccessDenied, OpenFile } from './disk.js';
 import { FilePlanner, type Outcome } from './file-planner.js';
+import { ShortRead } from './format.js';
 import { Inflater } from './gzip.js';
+import { type Catalog, READ_AHEAD_FILES } from './volume.js';
 import { type WatchedFile, Watcher } from './watcher.js';
 
 /** The longest that a stop waits to see whether a file is still being written. */
@@ -17,15 +19,6 @@ const keyOf = ({ id, digest, start, end }: FileSpan): string => `${id} ${digest}
 
 function oldestFirst(a: WatchedFile, b: WatchedFile): number {
   return a.modifiedMs - b.modifiedMs || (a.path < b.path ? -1 : 1);
-}
-
-function tryOpen({ path, id }: WatchedFile): OpenFile | 'denied' | undefined {
-  try {
-    return OpenFile.open(path, id);
-  } catch (error) {
-    if (isAccessDenied(error)) return 'denied';
-    throw error;
-  }
 }
 
 /** The driver's side of a file source. */
@@ -41,15 +34,18 @@ export class FileIntake implements Intake<FileRange> {
 
   private constructor(
     private readonly definition: Definition,
+    private readonly catalog: Catalog,
     private readonly context: SourceContext,
   ) {
     this.#position = context.position as Position<FileEntry>;
-    this.#watcher = new Watcher(definition, context);
+    this.#watcher = new Watcher(catalog, definition.options.filter, context);
   }
 
-  static async open(definition: Definition, context: SourceContext): Promise<FileIntake> {
-    const intake = new FileIntake(definition, context);
+  static async open(definition: Definition, catalog: Catalog, context: SourceContext): Promise<FileIntake> {
+    const intake = new FileIntake(definition, catalog, context);
     if (definition.options.newFilesOnly && context.position.size === 0) await intake.#skipPresentFiles();
+    // A wrong address or key shows now, and not at the first tick.
+    else if (isRemote(definition.pattern)) await intake.#watcher.scan({ thorough: true });
     return intake;
   }
 
@@ -90,10 +86,10 @@ export class FileIntake implements Intake<FileRange> {
     for (const [index, watched] of (await this.#watcher.scan({ thorough: true })).entries()) {
       if (index % OPENS_PER_TURN === 0) await setImmediate();
       const { id, path, size } = watched;
-      const file = tryOpen(watched);
+      const file = this.catalog.open(watched, []);
       if (typeof file !== 'object') continue;
       try {
-        entries.set(id, { path, size, digest: digestOf(file, size), offset: size, state: 'skipped' });
+        entries.set(id, { path, size, digest: file.digest(size), offset: size, state: 'skipped' });
       } finally {
         file.close();
       }
@@ -115,7 +111,7 @@ export class FileIntake implements Intake<FileRange> {
       isFull = !this.#hasRoomFor(file, draft);
       if (isFull) break;
       if (index % OPENS_PER_TURN === 0) await setImmediate();
-      const outcome = await this.#visit(file, draft);
+      const outcome = await this.#visit(file, files.slice(index + 1, index + 1 + READ_AHEAD_FILES), draft);
       if (outcome === 'drained') drained.push(file);
       isWaiting ||= outcome === 'waiting';
     }
@@ -145,9 +141,9 @@ export class FileIntake implements Intake<FileRange> {
     }, 0);
   }
 
-  async #visit(watched: WatchedFile, draft: BatchDraft): Promise<Outcome> {
+  async #visit(watched: WatchedFile, upcoming: WatchedFile[], draft: BatchDraft): Promise<Outcome> {
     const { id, path } = watched;
-    const file = tryOpen(watched);
+    const file = this.catalog.open(watched, upcoming);
     if (!file) return 'waiting';
     if (file === 'denied') {
       // The reader runs into the same refusal and reports it. A change of permissions brings the file back.
@@ -157,7 +153,7 @@ export class FileIntake implements Intake<FileRange> {
     }
     try {
       const size = Math.min(watched.size, file.size, this.#sizesAtStop?.get(id) ?? watched.size);
-      const key = `${id} ${watched.size} ${watched.modifiedMs}`;
+      const key = `${id} ${watched.version}`;
       const visit = {
         id,
         file,
@@ -171,14 +167,18 @@ export class FileIntake implements Intake<FileRange> {
       const outcome = await new FilePlanner(visit, draft).plan();
       if (outcome === 'drained' && this.#gzip?.key === key) this.#closeInflater();
       return outcome;
+    } catch (error) {
+      // It has changed since it was listed, which the next listing will show.
+      if (error instanceof ShortRead) return 'waiting';
+      throw error;
     } finally {
       file.close();
     }
   }
 
-  #isStill({ stillSinceMs }: WatchedFile): boolean {
+  #isStill({ isWhole, stillSinceMs }: WatchedFile): boolean {
     const { clock, settings } = this.context;
-    return this.#hasWaitedAtStop || clock.nowMs() - stillSinceMs >= settings.fileSettleMs;
+    return isWhole || this.#hasWaitedAtStop || clock.nowMs() - stillSinceMs >= settings.fileSettleMs;
   }
 
   /** Files are worked off in order, so one inflater at a time is enough. */

@@ -2,9 +2,10 @@ import { join, parse, resolve, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { MillraceError, messageOf, preview } from '../../errors.js';
+import { remoteLocation, urlOf } from '../../storage/location.js';
 import { type FileInfo, type Found, inspect, isAccessDenied, namesIn } from './disk.js';
 
-const WILDCARD = /[*?[{]/;
+export const WILDCARD = /[*?[{]/;
 const HIDDEN = /^(?:[._]|~\$)|^(?:thumbs\.db|desktop\.ini)$/i;
 const IN_PROGRESS =
   /(?:\.(?:tmp|temp|part|partial|filepart|crdownload|download|inprogress|_copying_|swp)|~)$/i;
@@ -29,7 +30,7 @@ function pathOfUrl(url: string): string {
   }
 }
 
-/** Turns a path, glob or file URL into an absolute path or glob, without touching the disk. */
+/** Turns a path, glob or URL into an absolute one, without touching the disk. */
 export function resolvePattern(path: string): string {
   if (typeof path !== 'string' || path.trim() === '' || path.includes('\0')) {
     throw invalidPath(path, 'give the path of a folder. If it comes from args, check that the job has them.');
@@ -41,13 +42,19 @@ export function resolvePattern(path: string): string {
     );
   }
   if (/^file:/i.test(path)) return resolve(pathOfUrl(path));
-  const scheme = /^([a-z][a-z\d+.-]+):\/\//i.exec(path)?.[1];
-  if (scheme) throw invalidPath(path, `${scheme}:// is not supported. Use a local or mounted folder.`);
-  return resolve(path);
+  const remote = remoteLocation('The path to read', path);
+  return remote ? urlOf(remote) : resolve(path);
 }
 
-function isIgnored(name: string): boolean {
+export function isIgnored(name: string): boolean {
   return HIDDEN.test(name) || IN_PROGRESS.test(name);
+}
+
+/** For one level of a glob. */
+export async function matcherOf(segment: string): Promise<(name: string) => boolean> {
+  const { default: picomatch } = await import('picomatch');
+  const matches = picomatch(segment, { nonegate: true, posix: true });
+  return (name) => name === segment || (matches(name) && !isIgnored(name));
 }
 
 function children(folder: string, accepts: (name: string) => boolean): string[] {
@@ -60,7 +67,6 @@ function children(folder: string, accepts: (name: string) => boolean): string[] 
 /** Walks level by level, as glob libraries pass over folders that they fail to list. */
 async function expand(pattern: string): Promise<string[]> {
   if (!WILDCARD.test(pattern)) return [pattern];
-  const { default: picomatch } = await import('picomatch');
   const { root } = parse(pattern);
   let paths = [root];
   for (const segment of pattern.slice(root.length).split(sep)) {
@@ -68,8 +74,7 @@ async function expand(pattern: string): Promise<string[]> {
       paths = paths.map((path) => join(path, segment));
       continue;
     }
-    const matches = picomatch(segment, { nonegate: true, posix: true });
-    const accepts = (name: string): boolean => name === segment || (matches(name) && !isIgnored(name));
+    const accepts = await matcherOf(segment);
     paths = paths.flatMap((path) => children(path, accepts));
   }
   return paths;
@@ -91,6 +96,8 @@ export interface ListOptions {
   filter?: (path: string) => boolean;
   /** Gives what is known of a file that need not be looked at this time. */
   recall?: (path: string) => FileInfo | undefined;
+  /** Whether the listing before still has files to work off, so that a volume where listing is dear may give it again. */
+  mayRepeat?: boolean;
 }
 
 /** The files that `pattern` matches and those in the folders that it matches. It throws rather than miss any. */

@@ -6,7 +6,7 @@ import { encodingNamed } from './encoding.js';
 export interface FileOptions {
   /** Skips what the folder holds when the stream starts for the very first time. */
   newFilesOnly?: boolean;
-  /** Gets a file's absolute path, and returns whether to read it. */
+  /** Gets a file's absolute path or its URL, and returns whether to read it. */
   filter?: (path: string) => boolean;
   /** Overrides the job's policy for malformed records. */
   onMalformed?: MalformedPolicy;

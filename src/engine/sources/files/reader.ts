@@ -1,24 +1,17 @@
-import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { MIB } from '../../units.js';
 import type { BulkCollector, ReadContext, RowCollector } from '../source.js';
 import { continues, type FileRange, type FileSpan } from './checkpoint.js';
 import { type Content, endingWith, plainContent } from './content.js';
 import type { Definition } from './definition.js';
-import { type FileInfo, filesIn, inspect, isAccessDenied, OpenFile } from './disk.js';
+import { inspect, OpenFile } from './disk.js';
 import { type Layout, readExactly, ShortRead } from './format.js';
 import { Inflater } from './gzip.js';
-import { list } from './listing.js';
+import type { Finder, ReadableFile } from './volume.js';
 
 /** Counting from the top for every slice would make skipping through a large file quadratic. */
 const SKIP_COUNTS_LINES_BYTES = 8 * MIB;
-const MAX_SEARCHES = 3;
 const COPY_BYTES = MIB;
-
-function openAmong(files: Map<string, FileInfo> | undefined, id: string): OpenFile | undefined {
-  const found = files?.get(id);
-  return found && OpenFile.open(found.path, id);
-}
 
 /** Gives nothing unless the file is the span's, and ends where it does. */
 function versionOf(path: string, { id, end }: FileSpan): string | undefined {
@@ -27,15 +20,16 @@ function versionOf(path: string, { id, end }: FileSpan): string | undefined {
 }
 
 async function handOver(
-  path: string,
+  file: ReadableFile,
   span: FileSpan,
   content: Content,
   { form, dataStart }: NonNullable<Layout<unknown>['bulk']>,
   out: BulkCollector,
 ): Promise<void> {
+  const { path } = file;
   const start = Math.max(span.start, dataStart);
   if (start >= span.end) return;
-  const version = start === 0 && !span.gzip ? versionOf(path, span) : undefined;
+  const version = start === 0 && !span.gzip && file instanceof OpenFile ? versionOf(path, span) : undefined;
   if (version !== undefined && out.takeFile(form, path, () => versionOf(path, span) === version)) return;
   const write = out.takeBytes(form, path);
   for (let offset = start; offset < span.end; offset += COPY_BYTES) {
@@ -46,18 +40,15 @@ async function handOver(
 
 /** Reads one range, on any thread. Whatever is wrong with a file goes to the policy for malformed records. */
 export class RangeReader<Row> {
-  readonly #folders = new Map<string, Map<string, FileInfo>>();
-  #listed: Map<string, FileInfo> | undefined;
-
   constructor(
     private readonly definition: Definition<Row>,
     private readonly out: RowCollector<Row>,
     private readonly context: ReadContext,
   ) {}
 
-  async read(range: FileRange): Promise<void> {
+  async read(range: FileRange, find: Finder): Promise<void> {
     for (const [index, span] of range.entries()) {
-      const file = await this.#find(span);
+      const file = await find(span, index);
       if (file === 'denied') {
         this.#report(span.path, "the file may not be read. Give the job's user permission, or remove it.");
       } else if (file) await this.#readFile(file, span, this.context.attached[index]);
@@ -65,35 +56,7 @@ export class RangeReader<Row> {
     }
   }
 
-  async #find(span: FileSpan): Promise<OpenFile | 'denied' | undefined> {
-    try {
-      return OpenFile.open(span.path, span.id) ?? this.#findRenamed(span) ?? (await this.#findMoved(span));
-    } catch (error) {
-      if (isAccessDenied(error)) return 'denied';
-      throw error;
-    }
-  }
-
-  /** A search can race with another rename, so it is tried again, though not for each of many lost files. */
-  #findRenamed({ id, path }: FileSpan): OpenFile | undefined {
-    const folder = dirname(path);
-    let siblings = this.#folders.get(folder);
-    if (siblings && !siblings.has(id)) return undefined;
-    let file = openAmong(siblings, id);
-    for (let search = 0; !file && search < MAX_SEARCHES; search++) {
-      siblings = filesIn(folder);
-      this.#folders.set(folder, siblings);
-      file = openAmong(siblings, id);
-    }
-    return file;
-  }
-
-  async #findMoved({ id }: FileSpan): Promise<OpenFile | undefined> {
-    this.#listed ??= (await list(this.definition.pattern)).files;
-    return openAmong(this.#listed, id);
-  }
-
-  async #readFile(file: OpenFile, span: FileSpan, attached: Uint8Array | undefined): Promise<void> {
+  async #readFile(file: ReadableFile, span: FileSpan, attached: Uint8Array | undefined): Promise<void> {
     const inflater = span.gzip && new Inflater(span.size);
     try {
       if (!continues(file, span)) return this.#reportLost(span, 'was overwritten or truncated');
@@ -113,7 +76,7 @@ export class RangeReader<Row> {
       );
     } catch (error) {
       if (!(error instanceof ShortRead)) throw error;
-      this.#reportLost(span, 'was truncated');
+      this.#reportLost(span, error.fate);
     } finally {
       inflater?.close();
       file.close();
@@ -121,13 +84,14 @@ export class RangeReader<Row> {
   }
 
   /** The layout is worked out anew, so that a corrected option also mends a range that is already logged. */
-  async #readRecords({ path }: OpenFile, span: FileSpan, sample: Buffer, content: Content): Promise<void> {
+  async #readRecords(file: ReadableFile, span: FileSpan, sample: Buffer, content: Content): Promise<void> {
+    const { path } = file;
     const { settings } = this.context;
     const layout = this.definition.format.layoutOf(sample, settings.maxLineBytes);
     if ('refusal' in layout) return this.#report(`${path}, line ${layout.line}`, layout.refusal, layout.text);
     const { bulk, enter } = this.out;
     if (layout.bulk && bulk?.accepts(layout.bulk.form))
-      return handOver(path, span, content, layout.bulk, bulk);
+      return handOver(file, span, content, layout.bulk, bulk);
     enter?.(path);
     const policy = this.definition.options.onMalformed ?? settings.onMalformed;
     const countsLinesFromTop = policy === 'fail' || span.start <= SKIP_COUNTS_LINES_BYTES;

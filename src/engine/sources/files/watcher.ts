@@ -1,9 +1,8 @@
-import { dirname } from 'node:path';
 import type { Position, SourceContext } from '../source.js';
 import { type FileEntry, STARTED_KEY } from './checkpoint.js';
-import type { Definition } from './definition.js';
-import { type FileInfo, filesIn, inspect } from './disk.js';
-import { list } from './listing.js';
+import type { FileInfo } from './disk.js';
+import type { FileOptions } from './options.js';
+import type { Catalog } from './volume.js';
 
 /** Outlasts a rename that races with a listing, and a folder that is swapped or remounted. */
 const FORGET_AFTER_MS = 60_000;
@@ -27,17 +26,18 @@ export class Watcher {
   #fullScanMs = -NEVER;
 
   constructor(
-    private readonly definition: Definition,
+    private readonly catalog: Catalog,
+    private readonly filter: FileOptions['filter'],
     private readonly context: SourceContext,
   ) {}
 
   /** Unless `thorough`, a change to a dormant file may show a little late. */
   async scan({ thorough }: { thorough: boolean }): Promise<WatchedFile[]> {
-    const { pattern, options } = this.definition;
     const dormant = thorough ? undefined : this.#dormantFiles();
     if (!dormant) this.#fullScanMs = this.context.clock.nowMs();
-    const { files, warnings } = await list(pattern, {
-      filter: options.filter,
+    const { files, warnings } = await this.catalog.list({
+      filter: this.filter,
+      mayRepeat: dormant && [...this.#files.values()].some(({ isDrained }) => !isDrained),
       recall: (path) => dormant?.get(path),
     });
     for (const warning of warnings) if (!this.#warnings.has(warning)) this.context.log(warning);
@@ -82,22 +82,14 @@ export class Watcher {
 
   /** Adds files that were begun and then rotated to a name that does not match, lest their last lines be lost. */
   #followStrays(files: Map<string, FileInfo>, nowMs: number): void {
-    const folders = new Map<string, Map<string, FileInfo>>();
-    const search = (id: string, folder: string): FileInfo | undefined => {
-      if (!folders.has(folder)) folders.set(folder, filesIn(folder));
-      return folders.get(folder)?.get(id);
-    };
+    const findStray = this.catalog.strayFinder?.();
     const missingSinceMs = new Map<string, number>();
     for (const [id, { path }] of this.context.position as Position<FileEntry>) {
       if (id === STARTED_KEY || files.has(id)) continue;
-      const there = inspect(path);
       const sinceMs = this.#missingSinceMs.get(id);
-      if (typeof there === 'object' && there.id === id) files.set(id, there);
-      else {
-        const renamed = sinceMs === undefined ? search(id, dirname(path)) : undefined;
-        if (renamed) files.set(id, renamed);
-        else missingSinceMs.set(id, Math.min(sinceMs ?? NEVER, files.size > 0 ? nowMs : NEVER));
-      }
+      const stray = findStray?.(id, path, sinceMs === undefined);
+      if (stray) files.set(id, stray);
+      else missingSinceMs.set(id, Math.min(sinceMs ?? NEVER, files.size > 0 ? nowMs : NEVER));
     }
     this.#missingSinceMs = missingSinceMs;
   }

@@ -6,7 +6,7 @@ import type { BatchIdentity } from '../../sinks/sink.js';
 import { queueSource } from '../../sources/queue.js';
 import type { Source } from '../../sources/source.js';
 import type { View } from '../../sql/view-folder.js';
-import { localPath } from '../../storage/local-storage.js';
+import { resolveLocation } from '../../storage/location.js';
 import type { Row } from '../database/database.js';
 import { isSameName, quoteName } from '../language/tokens.js';
 import type { PlanRelation } from '../plan/planner.js';
@@ -130,7 +130,7 @@ export class DataStreamWriter extends OptionBuilder {
       [CHECKPOINT_OPTION]: asText,
     });
     const core = this.#core;
-    return core.streams.start(dir && localPath('The checkpoint folder', dir), {
+    return core.streams.start(dir && resolveLocation('The checkpoint folder', dir), {
       name: this.#name ?? null,
       mode: this.#mode,
       trigger: this.#trigger,

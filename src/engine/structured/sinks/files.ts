@@ -1,7 +1,7 @@
-import { readdir, readFile, rm } from 'node:fs/promises';
+import { readFile, rm } from 'node:fs/promises';
 import { MillraceError } from '../../errors.js';
-import { LocalStorage } from '../../storage/local-storage.js';
-import { isUnfinished } from '../../storage/storage.js';
+import { checkReachable, openStorage } from '../../storage/open-storage.js';
+import { isUnfinished, type Storage } from '../../storage/storage.js';
 import type { ColumnType } from '../database/database.js';
 import { losslessType } from '../database/parquet-types.js';
 import { quoteName, quoteText } from '../language/tokens.js';
@@ -30,12 +30,12 @@ function folderOf(name: string, value: string | null): string {
     text.replace(/[\p{Cc}"#%'*/:=?\\[\]^{<>|]/gu, (sign) =>
       `'*`.includes(sign) ? `%${sign.charCodeAt(0).toString(16).toUpperCase()}` : encodeURIComponent(sign),
     );
-  return `${encode(name)}=${value ? encode(value) : '__HIVE_DEFAULT_PARTITION__'}/`;
+  return `${encode(name)}=${value ? encode(value) : '__HIVE_DEFAULT_PARTITION__'}`;
 }
 
 /** One file for each batch and partition. It appears whole, and a batch that is run again leaves it as it is. */
 export function fileSink({ format, dir, partitionBy, copyOptions }: FileSinkSpec): TableSink {
-  const storage = new LocalStorage(dir);
+  let storage: Storage;
   const { extension, options } = WRITERS[format];
   const split = (columns: ColumnType[]): { keys: ColumnType[]; values: ColumnType[] } => {
     const keys = partitionBy.map((name) => columnNamed({ columns }, name));
@@ -63,6 +63,11 @@ export function fileSink({ format, dir, partitionBy, copyOptions }: FileSinkSpec
     await rm(draft);
   }
 
+  async function removeDrafts(folders: string[], file: string): Promise<void> {
+    for (const name of await storage.list(folders.join('/')))
+      if (isUnfinished(name) && name.includes(file)) await storage.delete([...folders, name].join('/'));
+  }
+
   return {
     signature: `${format} files in ${dir}`,
     check(columns, mode) {
@@ -75,13 +80,13 @@ export function fileSink({ format, dir, partitionBy, copyOptions }: FileSinkSpec
             : undefined;
       if (fault) throw new MillraceError('INVALID_OPTION', fault);
     },
+    async start(context) {
+      await checkReachable(dir, { ...context, mayBeAway: context.isResuming });
+      storage = openStorage(dir, { ...context, mayBeAway: true });
+    },
     async write(batch) {
       const { connection, identity, columns } = batch;
       const file = `part-${String(identity.batchId).padStart(10, '0')}-${identity.checkpointId.slice(0, 8)}.${extension}`;
-      if (batch.isReplay) {
-        const names = await readdir(dir, { recursive: true }).catch(() => []);
-        for (const name of names) if (isUnfinished(name) && name.includes(file)) await storage.delete(name);
-      }
       if (batch.rowCount === 0) return;
       const { keys, values } = split(columns);
       const texts = keys.map(({ name }) => `nullif(CAST(${quoteName(name)} AS VARCHAR), '')`);
@@ -94,7 +99,8 @@ export function fileSink({ format, dir, partitionBy, copyOptions }: FileSinkSpec
           (value, at) => `${texts[at]} ${value === null ? 'IS NULL' : `= ${quoteText(value)}`}`,
         );
         const folders = partition.map((value, at) => folderOf(keys[at]?.name as string, value));
-        await writeFile(batch, values, tests.join(' AND ') || 'true', folders.join('') + file);
+        if (batch.isReplay) await removeDrafts(folders, file);
+        await writeFile(batch, values, tests.join(' AND ') || 'true', [...folders, file].join('/'));
       }
     },
   };

@@ -13,7 +13,7 @@ import {
 import { partFilesSink } from '../../sinks/part-files.js';
 import { sqliteSink } from '../../sinks/sqlite.js';
 import type { View } from '../../sql/view-folder.js';
-import { localPath } from '../../storage/local-storage.js';
+import { resolveLocation } from '../../storage/location.js';
 import { quoteText } from '../language/tokens.js';
 import { columnNamed } from '../plan/relation.js';
 import { consoleSink } from './console.js';
@@ -40,7 +40,7 @@ function files(
 ): TableSink {
   return fileSink({
     format,
-    dir: localPath(`The path of the ${format} sink`, options.path),
+    dir: resolveLocation(`The path of the ${format} sink`, options.path),
     partitionBy: options.partitionBy ?? [],
     copyOptions,
   });

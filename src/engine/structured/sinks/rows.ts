@@ -1,4 +1,5 @@
 import { FrameWriter } from '../../data/frame.js';
+import type { EngineSettings } from '../../settings.js';
 import type { Sink } from '../../sinks/sink.js';
 import type { Row } from '../database/database.js';
 import type { TableSink } from './table-sink.js';
@@ -13,11 +14,15 @@ export interface ForeachWriter<Written = Row> {
 
 /** Hands a query's rows, as objects, to a sink of DStreams. */
 export function rowSink(sink: Sink): TableSink {
+  let settings: EngineSettings;
   return {
     signature: sink.signature,
-    start: async (context) => sink.start?.(context),
+    async start(context) {
+      settings = context.settings;
+      await sink.start?.(context);
+    },
     async write({ connection, name, identity, timeMs }) {
-      const writer = sink.open?.({ ...identity, partitionId: 0 }, timeMs);
+      const writer = sink.open?.({ ...identity, partitionId: 0 }, timeMs, settings);
       const frame = new FrameWriter();
       await connection.forEachRow(`FROM ${name}`, writer ? writer.push : (row) => frame.add(row));
       await sink.commit({

@@ -1,3 +1,4 @@
+import { appendFileSync, rmSync } from 'node:fs';
 import { MillraceError } from '../../errors.js';
 import type { EngineSettings } from '../../settings.js';
 import type { Source, SourceContext } from '../../sources/source.js';
@@ -34,32 +35,46 @@ function typeOf(shape: Shape): DataType {
     : (PLAIN_TYPES[shape.kind] ?? 'VARCHAR');
 }
 
+/** Ends a read early. */
+const SEEN_ENOUGH = new Error('The first Parquet file has the schema.');
+
 async function inferSchema(
   connection: Connection,
   { source }: TableSource,
   read: ReadBatch,
 ): Promise<Field[]> {
   const shape: StructShape = { kind: 'struct', fields: new Map() };
+  const copyPath = connection.scratchPath('sample');
   let parquetPath: string | undefined;
-  const ignore = (): void => undefined;
-  await read({
-    malformed: ignore,
-    push(record) {
-      const row = record instanceof JsonLine ? record.value : record;
-      if (kindOf(row) === 'struct') widenFields(shape, row as object);
-    },
-    bulk: {
-      accepts: ({ kind }) => kind === 'parquet',
-      takeFile(_form, path) {
-        parquetPath ??= path;
-        return true;
+  let schema: Field[];
+  try {
+    await read({
+      malformed: () => undefined,
+      push(record) {
+        const row = record instanceof JsonLine ? record.value : record;
+        if (kindOf(row) === 'struct') widenFields(shape, row as object);
       },
-      takeBytes: () => ignore,
-    },
-  });
-  const schema = parquetPath
-    ? await connection.describe(`FROM read_parquet(${quoteText(parquetPath)}, hive_partitioning = false)`)
-    : fieldsOf(shape);
+      bulk: {
+        accepts: ({ kind }) => kind === 'parquet',
+        takeFile(_form, path) {
+          parquetPath ??= path;
+          return true;
+        },
+        takeBytes() {
+          if (parquetPath) throw SEEN_ENOUGH;
+          parquetPath = copyPath;
+          return (bytes) => appendFileSync(copyPath, bytes);
+        },
+      },
+    }).catch((error: unknown) => {
+      if (error !== SEEN_ENOUGH) throw error;
+    });
+    schema = parquetPath
+      ? await connection.describe(`FROM read_parquet(${quoteText(parquetPath)}, hive_partitioning = false)`)
+      : fieldsOf(shape);
+  } finally {
+    rmSync(copyPath, { force: true });
+  }
   if (schema.length > 0) return schema;
   throw new MillraceError(
     'INVALID_ARGUMENT',
