@@ -1,4 +1,6 @@
+import { functions } from 'millrace';
 import { seededRandom } from '../support/random.js';
+import { sorted } from '../support/stream.js';
 
 // Each query is written once, in the syntax that Python and JavaScript share, and runs on both engines.
 
@@ -132,3 +134,26 @@ const listOf = (byMode, isRefused) =>
   );
 
 export const CASES = [...listOf(RUN, false), ...listOf(REFUSE, true)];
+
+/** A case's query, over `events`. */
+export function frameOf(code, spark, events) {
+  const owners = spark.createDataFrame(OWNERS, 'key STRING, owner STRING');
+  events.createOrReplaceTempView('events');
+  events.withWatermark('ts', '10 seconds').createOrReplaceTempView('timed');
+  owners.createOrReplaceTempView('owners');
+  spark.udf.register('shout', (text) => text && `${text.toUpperCase()}!`);
+  const names = { ...functions, spark, events, owners };
+  return new Function(...Object.keys(names), `return ${code}`)(...Object.values(names));
+}
+
+/** Sums of doubles depend on their order in the last digits. Only a sorted query promises an order of rows. */
+export function comparable(batches, isSorted) {
+  const plain = JSON.parse(JSON.stringify(batches), (_key, value) =>
+    typeof value === 'number' ? Number(value.toPrecision(9)) : value,
+  );
+  return plain.map(({ batchId, watermark, rows }) => ({
+    batchId,
+    watermark,
+    rows: (isSorted ? rows : sorted(rows)).map(Object.entries),
+  }));
+}

@@ -1,13 +1,11 @@
 import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { functions } from 'millrace';
 import { beforeAll, expect, test } from 'vitest';
 import { scratch } from '../support/scratch.js';
 import { gather, openSession } from '../support/session.js';
-import { sorted } from '../support/stream.js';
 import { pythonFile, pythonTools, runPython } from '../support/tools.js';
-import { CASES, inputFiles, OWNERS, SCHEMA } from './spark-queries.js';
+import { CASES, comparable, frameOf, inputFiles, OWNERS, SCHEMA } from './spark-queries.js';
 
 const files = inputFiles(Number(process.env.SEED ?? 1));
 let onSpark;
@@ -32,13 +30,7 @@ async function runOnMillrace({ code, mode }) {
   for (let first = 0; first < files.length; first += 2) {
     const { spark } = openSession();
     const events = spark.readStream.schema(SCHEMA).json(folder.path('*.json'));
-    const owners = spark.createDataFrame(OWNERS, 'key STRING, owner STRING');
-    events.createOrReplaceTempView('events');
-    events.withWatermark('ts', '10 seconds').createOrReplaceTempView('timed');
-    owners.createOrReplaceTempView('owners');
-    spark.udf.register('shout', (text) => text && `${text.toUpperCase()}!`);
-    const names = { ...functions, spark, events, owners };
-    const frame = new Function(...Object.keys(names), `return ${code}`)(...Object.values(names));
+    const frame = frameOf(code, spark, events);
     const run = await gather(frame, mode, (writer) =>
       writer.option('checkpointLocation', folder.path('checkpoint')),
     );
@@ -53,18 +45,6 @@ async function runOnMillrace({ code, mode }) {
     );
   }
   return batches;
-}
-
-/** Sums of doubles depend on their order in the last digits. Only a sorted query promises an order of rows. */
-function comparable(batches, isSorted) {
-  const plain = JSON.parse(JSON.stringify(batches), (_key, value) =>
-    typeof value === 'number' ? Number(value.toPrecision(9)) : value,
-  );
-  return plain.map(({ batchId, watermark, rows }) => ({
-    batchId,
-    watermark,
-    rows: (isSorted ? rows : sorted(rows)).map(Object.entries),
-  }));
 }
 
 const numbered = CASES.map((each, at) => ({ ...each, at }));
