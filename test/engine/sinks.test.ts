@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { deserialize } from 'node:v8';
 import Sqlite from 'better-sqlite3';
+import { Seconds } from 'millrace';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryStorage } from '../../dist/engine/storage/memory-storage.js';
 import { scratch } from '../support/scratch.js';
@@ -149,4 +150,38 @@ describe('saveToSqlite', () => {
     await expect(run([[['a', 1]]], write)).rejects.toThrow('Name its columns with the columns option');
     await expect(run([[{ a: 1 }, { a: 1, b: 2 }]], write)).rejects.toThrow('has "b"');
   });
+});
+
+describe('a new checkpoint within the interval of an earlier job', () => {
+  test('leaves that job its folders', async () => {
+    const folder = scratch();
+    const save = (stream) => stream.saveAsTextFiles(folder.path('out'));
+    await run([['a'], ['b']], save);
+    await run([[], ['c']], save);
+    expect(folder.list().map((name) => `${name} ${folder.read(`${name}/part-00000`)}`)).toEqual([
+      'out-1000 a\n',
+      'out-2000 b\n',
+      'out-4000 c\n',
+    ]);
+  });
+
+  test('fails where a later time would pass over the end of a window', async () => {
+    const folder = scratch();
+    const save = (stream) => stream.window(Seconds(2), Seconds(2)).saveAsTextFiles(folder.path('out'));
+    await run([['a'], ['b']], save);
+    await expect(run([['c'], ['d']], save)).rejects.toThrow(/out-2000.? holds a batch of another job/);
+    expect(folder.read('out-2000/part-00000')).toBe('a\nb\n');
+  });
+});
+
+test('a try that hangs counts against the time for a lost connection', async () => {
+  const job = openContext({ conf: { 'millrace.retry.timeout': '2m' } });
+  let tryCount = 0;
+  job.ssc.queueStream([['a']]).foreachRDD(() => {
+    tryCount++;
+    job.clock.advance(60_000);
+    throw Object.assign(new Error('no answer'), { code: 'ETIMEDOUT' });
+  });
+  await expect(job.tick()).rejects.toThrow('no answer');
+  expect(tryCount).toBe(3);
 });

@@ -1,4 +1,6 @@
-import { type Step, stateShapeOf } from '../graph/step.js';
+import { MillraceError } from '../errors.js';
+import { outputLabelOf, type Step, stateShapeOf } from '../graph/step.js';
+import { retryStep } from '../tasks/retry.js';
 import type { BatchContext } from './batch-run.js';
 import { type ProtocolContext, runNewBatch, runPendingBatch } from './commit-protocol.js';
 import { Schedule } from './schedule.js';
@@ -16,7 +18,7 @@ export class Scheduler extends Schedule<ProtocolContext & BatchContext> {
       await clock.sleep(Math.min(this.dueTimeMs - clock.nowMs(), 2 * intervalMs), signal);
       if (signal.aborted) break;
       await runNewBatch(this.context, {
-        timeMs: this.dueTimeMs,
+        timeMs: await this.freeTimeFrom(this.dueTimeMs),
         inputs: await inputs.plan(batchSize.maxBytes),
       });
     }
@@ -32,7 +34,7 @@ export class Scheduler extends Schedule<ProtocolContext & BatchContext> {
         this.tickAfter(this.context.clock.nowMs(), this.context.intervalMs) - this.context.intervalMs;
       const emitMs = this.nextEmitMs(this.filledWindows());
       if (emitMs >= latestTickMs || !this.mayContinue()) return Math.max(this.nextTimeMs(), latestTickMs);
-      await runNewBatch(this.context, { timeMs: emitMs, inputs: [] });
+      await runNewBatch(this.context, { timeMs: await this.freeTimeFrom(emitMs), inputs: [] });
     }
   }
 
@@ -41,7 +43,7 @@ export class Scheduler extends Schedule<ProtocolContext & BatchContext> {
     for (let timeMs = this.dueTimeMs; this.mayContinue(); timeMs = this.nextTimeMs()) {
       const planned = await inputs.plan(batchSize.maxBytes);
       if (planned.length === 0) return;
-      await runNewBatch(this.context, { timeMs, inputs: planned });
+      await runNewBatch(this.context, { timeMs: await this.freeTimeFrom(timeMs), inputs: planned });
     }
   }
 
@@ -53,8 +55,28 @@ export class Scheduler extends Schedule<ProtocolContext & BatchContext> {
       for (const step of this.context.stages.steps) if (elapsedMs % step.slideMs === 0) emitted.add(step);
       const open = this.filledWindows().filter((step) => !emitted.has(step));
       if (open.length === 0) return;
-      await runNewBatch(this.context, { timeMs: this.nextEmitMs(open), inputs: [] });
+      await runNewBatch(this.context, { timeMs: await this.freeTimeFrom(this.nextEmitMs(open)), inputs: [] });
     }
+  }
+
+  /** An earlier job's last batches are timed ahead of the clock. A new batch of the same time would replace their output. */
+  private async freeTimeFrom(timeMs: number): Promise<number> {
+    const { stages, intervalMs, log } = this.context;
+    for (const output of stages.graph.outputs) {
+      const { sink } = output;
+      const place =
+        sink.findBatch &&
+        (await retryStep(this.context, outputLabelOf(output), async () => sink.findBatch?.(timeMs)));
+      if (!place) continue;
+      if (this.nextEmitMs(this.filledWindows()) <= timeMs)
+        throw new MillraceError(
+          'OUTPUT_EXISTS',
+          `${place} holds a batch of another job. Move it away, or give each job a prefix of its own.`,
+        );
+      log(`${place} holds a batch of another job, so this one takes a later time.`);
+      return this.freeTimeFrom(timeMs + intervalMs);
+    }
+    return timeMs;
   }
 
   private filledWindows(): Step[] {

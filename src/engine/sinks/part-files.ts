@@ -66,6 +66,10 @@ export function partFilesSink(
       driver = context;
       await checkReachable(`${stem}0`, { ...context, mayBeAway: context.isResuming });
     },
+    async findBatch(timeMs) {
+      const folder = folderOf(timeMs, driver);
+      return (await folder.read(SUCCESS_FILE)) && folder.locate('');
+    },
     open({ partitionId }, timeMs, settings) {
       const encoder = createEncoder();
       let hasRecords = false;

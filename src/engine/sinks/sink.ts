@@ -25,6 +25,8 @@ export interface Sink<Receipt = unknown> {
   readonly signature: string;
   /** Runs on the driver before any input is taken, so that a target that cannot be written shows at once. */
   start?(context: SinkContext): Promise<void>;
+  /** For a target that is named by a batch's time: where a finished batch of that time lies, if one does. */
+  findBatch?(timeMs: number): Promise<string | undefined>;
   /** Runs where the partition is. Without it, `commit` gets the batch's records instead. */
   open?(partition: PartitionIdentity, timeMs: number, settings: EngineSettings): PartitionWriter<Receipt>;
   /** Runs on the driver once every partition is written, also for an empty batch. */

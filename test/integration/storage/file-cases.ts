@@ -15,7 +15,6 @@ import {
   openLiveContext,
   openLiveSession,
 } from '../../support/contracts.js';
-import { until } from '../../support/process-server.js';
 import { freePorts } from '../../support/services.js';
 import { storageAt } from './open.js';
 
@@ -55,9 +54,6 @@ export function fileCases(service, newFolder) {
           expect([batch, success]).toEqual([expect.stringMatching(/^batch-\d+\.txt$/), '_SUCCESS']);
           for (const part of parts) texts.push(await folder.get(`out/${batch}/${part}`));
         }
-        // A last batch is timed ahead, and the next stream's first must not get a folder of the same name.
-        const newestMs = Number(/\d+/.exec(batches.at(-1)));
-        await until(() => Date.now() > newestMs);
         return texts.join('').split('\n').filter(Boolean);
       },
     });
