@@ -478,6 +478,7 @@ export interface components {
             owner: string | null;
             proxyUser: string | null;
             state: components["schemas"]["BatchState"];
+            /** @description For a job on Spark it is null until Spark has given one. */
             appId: string | null;
             appInfo: {
                 driverLogUrl: string | null;
@@ -728,9 +729,9 @@ export interface components {
          *     }
          */
         CreateBatchRequest: {
-            /** @description A bundle on the server's disk, or what POST /bundles returned. */
+            /** @description A bundle, a JAR or a Python file: a path or URL in a bundle folder, or what POST /bundles returned. */
             file: string;
-            /** @description The export whose main runs. Without it, the default export or main. */
+            /** @description The export whose main runs. Without it, the default export or main. For a JAR, its main class. */
             className?: string;
             /** @description Unique among unfinished jobs. The job continues from the last one of this name. */
             name?: string;
@@ -745,19 +746,19 @@ export interface components {
             /** @description numExecutors × executorCores threads run tasks. Both default to 1. */
             numExecutors?: number;
             executorCores?: number;
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             driverCores?: number;
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description Whom a job on Spark runs as. */
             proxyUser?: string;
-            /** @description One of GET /queues. A server with no queues of its own ignores it. */
+            /** @description One of GET /queues. A server with no queues of its own takes any. On YARN it is the queue there too. */
             queue?: string;
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             jars?: string[];
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             pyFiles?: string[];
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             files?: string[];
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             archives?: string[];
         };
         Deleted: {
@@ -893,9 +894,9 @@ export interface components {
          *     }
          */
         RestartBatchRequest: {
-            /** @description A bundle on the server's disk, or what POST /bundles returned. */
+            /** @description A bundle, a JAR or a Python file: a path or URL in a bundle folder, or what POST /bundles returned. */
             file?: string;
-            /** @description The export whose main runs. Without it, the default export or main. */
+            /** @description The export whose main runs. Without it, the default export or main. For a JAR, its main class. */
             className?: string;
             args?: string[];
             conf?: {
@@ -908,19 +909,19 @@ export interface components {
             /** @description numExecutors × executorCores threads run tasks. Both default to 1. */
             numExecutors?: number;
             executorCores?: number;
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             driverCores?: number;
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description Whom a job on Spark runs as. */
             proxyUser?: string;
-            /** @description One of GET /queues. A server with no queues of its own ignores it. */
+            /** @description One of GET /queues. A server with no queues of its own takes any. On YARN it is the queue there too. */
             queue?: string;
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             jars?: string[];
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             pyFiles?: string[];
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             files?: string[];
-            /** @description Accepted, and reported as ignored in the job's log. */
+            /** @description For a JAR or a Python file. Otherwise it is reported as ignored in the job's log. */
             archives?: string[];
         };
         Room: {

@@ -25,6 +25,7 @@ import {
   parseSize,
   parseWebUrl,
 } from './setting-values.js';
+import { resolveSparkSettings } from './spark-settings.js';
 
 export interface ServeOption {
   /** What the flag takes. A switch has none. */
@@ -84,6 +85,23 @@ export const SERVE_OPTIONS = {
   graphite: { takes: 'host:port', help: "where to send metrics in carbon's plain text" },
   graphitePrefix: { takes: 'path', help: 'what their names begin with', fallback: 'millrace' },
   graphitePeriod: { takes: 'duration', help: 'how often to send them', fallback: '10s' },
+  sparkHome: { takes: 'dir', help: 'where Spark is installed, to run jobs on it', isPath: true },
+  sparkMaster: { takes: 'url', help: 'such as spark://host:7077 or yarn' },
+  sparkDeployMode: {
+    takes: 'client|cluster',
+    help: 'where the driver of a JAR or a Python file runs',
+    fallback: 'client',
+  },
+  sparkWebUrl: {
+    takes: 'url',
+    help: "the master's or ResourceManager's web interface (default: port 8080, or as in yarn-site.xml)",
+    separator: ',',
+  },
+  sparkDenyConf: {
+    takes: 'key',
+    help: 'a conf key that no job on Spark may set; it may end in *',
+    separator: ',',
+  },
   requireRequestedBy: {
     help: "refuse changes without an X-Requested-By header, as Livy's CSRF protection does",
   },
@@ -222,6 +240,16 @@ export function resolveServeSettings(flags: ServeFlags, env: NodeJS.ProcessEnv):
       prefix: parseMetricPrefix(...one('graphitePrefix')),
       periodMs: parsePeriodMs(...one('graphitePeriod')),
     },
+    spark: resolveSparkSettings(
+      {
+        home: one('sparkHome'),
+        master: one('sparkMaster'),
+        deployMode: one('sparkDeployMode'),
+        webUrls: each('sparkWebUrl', parseWebUrl),
+        deniedKeys: all('sparkDenyConf'),
+      },
+      env,
+    ),
     requiresRequestedBy: parseBoolean(...one('requireRequestedBy', 'false')),
     isInsecure: parseBoolean(...one('insecure', 'false')),
     token: env.MILLRACE_TOKEN?.trim() || undefined,

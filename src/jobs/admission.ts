@@ -7,10 +7,16 @@ import { allowedLocation, downloadBundle } from './bundles/remote.js';
 import { type Draft, draftSnapshot } from './bundles/snapshot.js';
 import { useUpload } from './bundles/uploads.js';
 import type { Job, JobRequest } from './job.js';
-import { parseJobSettings, queueAskedBy, refuseUnknownKeys, roomOf } from './job-settings.js';
+import { parseJobSettings, queueAskedBy, refuseUnknownKeys } from './job-settings.js';
+import { submitCommandOf } from './spark/command.js';
+import { checkSparkConf, sparkConfOf } from './spark/conf.js';
+import { isApplication, jobKindOf, refuseUnknownEngine, requireSpark } from './spark/settings.js';
 import type { SupervisionContext } from './supervision-context.js';
 
 export const MAX_NAME_LENGTH = 256;
+
+/** An application has no snapshot: as with Livy, Spark reads its files where they lie. */
+const NO_SNAPSHOT = '';
 
 export interface AdmissionLimits {
   /** Absolute paths, and URLs. */
@@ -26,13 +32,16 @@ export class Admission {
   private readonly bundleSettings = impatientSettings({});
 
   constructor(
-    private readonly context: Pick<SupervisionContext, 'store' | 'folder' | 'capacity' | 'clock'>,
+    private readonly context: Pick<
+      SupervisionContext,
+      'store' | 'folder' | 'capacity' | 'clock' | 'spark' | 'locateFile'
+    >,
     private readonly limits: AdmissionLimits,
   ) {}
 
   /** `predecessor` is the job whose checkpoint the new one takes over. */
   check(request: JobRequest, predecessor?: Job): void {
-    const { store, capacity } = this.context;
+    const { store, capacity, spark } = this.context;
     const { name } = request;
     if (name !== undefined && (/^\d*$/.test(name) || name.length > MAX_NAME_LENGTH)) {
       const fix = `A name has 1 to ${MAX_NAME_LENGTH} characters, and not only digits.`;
@@ -42,9 +51,11 @@ export class Admission {
       );
     }
     refuseUnknownKeys(request);
-    const { resources, checkpointDir } = parseJobSettings(request);
+    refuseUnknownEngine(request);
+    if (jobKindOf(request) !== 'embedded') checkSparkConf(request, requireSpark(spark, request));
+    const { resources, checkpointDir } = parseJobSettings(request, spark?.deployMode);
     const queue = capacity.choose(queueAskedBy(request));
-    capacity.assertCouldFit(queue, roomOf(resources));
+    capacity.assertCouldFit(queue, resources.room);
     for (const other of store.unfinished()) {
       if (other.id === predecessor?.id) continue;
       if (other.name === name) {
@@ -73,11 +84,22 @@ export class Admission {
     }
   }
 
+  /** Rejects if a job on Spark names a file that is missing or not allowed. */
+  async checkSparkFiles(request: JobRequest): Promise<void> {
+    const { spark, locateFile } = this.context;
+    if (jobKindOf(request) === 'embedded') return;
+    const resolve = isApplication(request.file) ? submitCommandOf : sparkConfOf;
+    await resolve(request, requireSpark(spark, request), locateFile);
+  }
+
   /** Compiles the request's bundle for `use`. Whatever `use` does not publish is removed. */
   async withDraft<Result>(
-    { file, className }: JobRequest,
-    use: (draft: Draft) => Result | Promise<Result>,
+    request: JobRequest,
+    use: (bundle: Draft | typeof NO_SNAPSHOT) => Result | Promise<Result>,
   ): Promise<Result> {
+    const { file, className } = request;
+    await this.checkSparkFiles(request);
+    if (isApplication(file)) return use(NO_SNAPSHOT);
     const { folder } = this.context;
     const { maxUnpackedBytes } = this.limits;
     const [downloadDir, draftDir] = [folder.scratchPath(), folder.scratchPath()];

@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { errorCode, MillraceError, messageOf } from '../engine/errors.js';
 
-const AREAS = ['bundles', 'checkpoints', 'logs', 'uploads', 'scratch'] as const;
+const AREAS = ['applications', 'bundles', 'checkpoints', 'logs', 'uploads', 'scratch'] as const;
 type Area = (typeof AREAS)[number];
 
 /** The folder of one server. The system frees its lock when the process ends, however it ends. */

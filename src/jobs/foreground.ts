@@ -13,13 +13,14 @@ import type { JobRequest } from './job.js';
 import { describeIgnored, type JobSettings, parseJobSettings, refuseUnknownKeys } from './job-settings.js';
 import { embeddedLauncher } from './launch/embedded-launcher.js';
 import { launchSpecOf } from './launch/launch-spec.js';
-import type { AttemptObserver } from './launch/launcher.js';
+import type { AttemptObserver, AttemptOutcome } from './launch/launcher.js';
 import { createMarker, PlannedStops } from './planned-stop.js';
-import { type AttemptEnd, StoppableAttempt } from './stoppable-attempt.js';
+import { refuseSparkInForeground } from './spark/settings.js';
+import { StoppableAttempt } from './stoppable-attempt.js';
 import { mayHoldUnprocessedRecords } from './unprocessed.js';
 
 export interface ForegroundJob {
-  readonly ended: Promise<AttemptEnd>;
+  readonly ended: Promise<AttemptOutcome>;
   stop(): void;
   kill(): void;
 }
@@ -29,6 +30,7 @@ export async function startInForeground(
   request: JobRequest,
   onOutput: AttemptObserver['onOutput'],
 ): Promise<ForegroundJob> {
+  refuseSparkInForeground(request);
   refuseUnknownKeys(request);
   const settings = parseJobSettings(request);
   const workDir = await mkdtemp(join(tmpdir(), 'millrace-'));

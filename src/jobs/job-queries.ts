@@ -2,9 +2,13 @@ import type { BatchProgress } from '../engine/progress.js';
 import type { StreamOutline } from '../engine/runtime/job.js';
 import type { Pulse } from '../engine/runtime/pulse.js';
 import type { FinalState, Job, JobState } from './job.js';
+import { parseJobSettings } from './job-settings.js';
 import { type LogPage, readLogPage, readWholeLog } from './logs/log-files.js';
 import type { QueueUsage } from './queues/capacity.js';
 import type { Room } from './queues/room.js';
+import type { Resources } from './resources.js';
+import { type ApplicationInfo, recordOf } from './spark/record.js';
+import { jobKindOf } from './spark/settings.js';
 import type { Launch } from './store/history-store.js';
 import type { JobFilter, Page } from './store/job-lists.js';
 import type { Totals } from './store/progress-store.js';
@@ -65,6 +69,15 @@ export class JobQueries {
 
   waitingFor({ id, phase }: Job): string | null {
     return phase === 'queued' ? this.context.capacity.explainWait(id) : null;
+  }
+
+  resourcesOf({ request }: Job): Resources {
+    return parseJobSettings(request, this.context.spark?.deployMode).resources;
+  }
+
+  /** Empty until Spark has accepted the job. */
+  applicationOf({ id, request }: Job): ApplicationInfo {
+    return jobKindOf(request) === 'embedded' ? {} : recordOf(this.context.folder, id).facts;
   }
 
   logPage({ id }: Job, from: number | undefined, size: number): LogPage {

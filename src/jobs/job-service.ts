@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
-import type { Clock } from '../engine/clock.js';
+import { type Clock, within } from '../engine/clock.js';
 import type { Push, PushReceipt } from '../engine/connectors/http-push/inboxes.js';
 import { MillraceError } from '../engine/errors.js';
 import { confKey } from '../engine/settings.js';
 import { Admission, type AdmissionLimits } from './admission.js';
+import { kindOf } from './bundles/locate.js';
 import { type Draft, provideMillrace, publishSnapshot } from './bundles/snapshot.js';
 import { storeUpload } from './bundles/uploads.js';
 import { DataFolder } from './data-folder.js';
@@ -16,6 +17,9 @@ import { Capacity } from './queues/capacity.js';
 import { type QueueShare, queueNameOf } from './queues/queue.js';
 import { Recorder } from './recorder.js';
 import { keepRemovingExpired } from './retention.js';
+import { fileLocator } from './spark/files.js';
+import { recordOf } from './spark/record.js';
+import { isApplication, jobKindOf, requireSpark, type SparkSettings } from './spark/settings.js';
 import { type QueryLimits, QueryRunner } from './sql/query-runner.js';
 import { type Database, openDatabase, statementsOf } from './store/database.js';
 import { HistoryStore } from './store/history-store.js';
@@ -24,7 +28,7 @@ import { ProgressStore } from './store/progress-store.js';
 import { TokenStore } from './store/token-store.js';
 import type { SupervisionContext } from './supervision-context.js';
 import { type StopOrder, Supervisor } from './supervisor.js';
-import { verdictAfterOutage, verdictWhileWaiting } from './verdict.js';
+import { CLIENT_STOP, verdictAfterOutage, verdictWhileWaiting } from './verdict.js';
 import { Changes } from './watch/changes.js';
 
 export interface JobServiceOptions extends AdmissionLimits {
@@ -36,12 +40,16 @@ export interface JobServiceOptions extends AdmissionLimits {
   logWindowLines: number;
   retentionMs: number;
   queryLimits: QueryLimits;
+  spark: SparkSettings | undefined;
   launcher: Launcher;
   clock: Clock;
   logger: Logger;
 }
 
 type Submission = Pick<Job, 'request' | 'owner' | 'idempotencyKey'>;
+
+/** How long a stop waits for a cluster, beyond the time that the caller gives the job. */
+const CLUSTER_WAIT_MS = 60_000;
 
 /** All jobs of one data folder. */
 export class JobService {
@@ -71,6 +79,7 @@ export class JobService {
       store,
       capacity,
       changes,
+      locateFile: fileLocator(folder, options.bundleDirs, options.clock),
       progress: new ProgressStore(databases[1]),
       history: new HistoryStore(statementsOf(databases[1])),
       pulses: new Map(),
@@ -163,22 +172,31 @@ export class JobService {
       );
     };
     this.check(request, job);
-    return changes.file === undefined && changes.className === undefined
-      ? replace(job.bundleId)
-      : this.admission.withDraft(request, replace);
+    if (changes.file !== undefined || changes.className !== undefined)
+      return this.admission.withDraft(request, replace);
+    await this.admission.checkSparkFiles(request);
+    return replace(job.bundleId);
   }
 
   /** Resolves once the job has ended and its processes are gone. */
   async stop({ id }: Job, order: StopOrder): Promise<Job> {
-    const { store } = this.context;
-    const cause = { by: 'client', reason: 'a client asked for it' } as const;
+    const { store, folder, clock } = this.context;
+    const isOnCluster = (): boolean => recordOf(folder, id).facts.destination?.deployMode === 'cluster';
     const running = this.supervised.get(id);
-    running?.supervisor.stop(cause, order);
-    await running?.done;
+    running?.supervisor.stop(CLIENT_STOP, order);
+    if (running && isOnCluster()) await within(clock, (order.timeoutMs ?? 0) + CLUSTER_WAIT_MS, running.done);
+    else await running?.done;
     const job = store.get(id) as Job;
     if (job.phase === 'ended') return job;
+    if (isOnCluster()) {
+      this.assertOpen();
+      throw new MillraceError(
+        'CLUSTER_UNAVAILABLE',
+        `The cluster has not confirmed the end of job ${id}, whose log may say why. Millrace keeps trying: ask again later.`,
+      );
+    }
     // The server is shutting down and has suspended it.
-    new Recorder(this.context, job).verdict(verdictWhileWaiting(cause));
+    new Recorder(this.context, job).verdict(verdictWhileWaiting(CLIENT_STOP));
     return store.get(id) as Job;
   }
 
@@ -193,6 +211,8 @@ export class JobService {
   }
 
   upload(name: string, content: AsyncIterable<Buffer>): Promise<string> {
+    if (isApplication(name)) requireSpark(this.options.spark, { file: name });
+    else kindOf(name);
     return storeUpload(this.context.folder, name, content, this.options.clock);
   }
 
@@ -236,7 +256,7 @@ export class JobService {
       'Job submitted',
     );
     const queueNotes =
-      asked && queueNameOf(asked) !== queue
+      asked && queueNameOf(asked) !== queue && jobKindOf(given.request) === 'embedded'
         ? [`This server has no queues, so ${JSON.stringify(asked)} is ignored.`]
         : [];
     this.supervise(job, [...describeIgnored(job.request), ...queueNotes, ...notes]);

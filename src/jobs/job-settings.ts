@@ -2,16 +2,10 @@ import { MillraceError } from '../engine/errors.js';
 import { type Conf, confKey, ENGINE_CONF_KEYS, parseEngineSettings } from '../engine/settings.js';
 import { localPath } from '../engine/storage/local-storage.js';
 import { HADOOP_CONF_KEY, resolveLocation } from '../engine/storage/location.js';
-import {
-  formatBytes,
-  invalidSetting,
-  MIB,
-  parseBytes,
-  parseCount,
-  parseDurationMs,
-} from '../engine/units.js';
+import { invalidSetting, parseCount, parseDurationMs } from '../engine/units.js';
 import type { JobRequest } from './job.js';
-import type { Room } from './queues/room.js';
+import { parseResources, RESOURCE_KEYS, type Resources } from './resources.js';
+import { type DeployMode, isApplication, jobKindOf, SPARK_ENGINE_KEYS } from './spark/settings.js';
 
 export const JOB_CONF_KEYS = {
   stopTimeout: 'millrace.stop.timeout',
@@ -23,38 +17,15 @@ export const JOB_CONF_KEYS = {
   failureValidity: 'spark.yarn.am.attemptFailuresValidityInterval',
 } as const;
 
-/** A field of the request wins over its key. */
-const RESOURCE_KEYS = {
-  driverMemory: 'spark.driver.memory',
-  executorMemory: 'spark.executor.memory',
-  executorCores: 'spark.executor.cores',
-  numExecutors: 'spark.executor.instances',
-} as const;
-
 const KNOWN_KEYS = new Set([
   ...ENGINE_CONF_KEYS,
+  ...SPARK_ENGINE_KEYS,
   ...Object.values(JOB_CONF_KEYS),
   ...Object.values(RESOURCE_KEYS),
 ]);
 const ENVIRONMENT_KEY = /^spark\.(?:executorEnv|yarn\.appMasterEnv)\.(.+)$/;
+const APPLICATION_KEYS: string[] = [JOB_CONF_KEYS.stopTimeout, JOB_CONF_KEYS.stopAfter];
 const IGNORED_FIELDS = ['driverCores', 'proxyUser', 'jars', 'pyFiles', 'files', 'archives'] as const;
-
-const DEFAULT_MEMORY = '512m';
-const LEAST_HEAP_BYTES = 32 * MIB;
-/** Node itself, and each thread's young generation and code, lie outside the heap limits. */
-const PROCESS_OVERHEAD_BYTES = 128 * MIB;
-const THREAD_OVERHEAD_BYTES = 64 * MIB;
-
-export interface Resources {
-  /** The slots that the job takes. */
-  threads: number;
-  /** What it asked for, which is what counts against the server's capacity. */
-  memoryBytes: number;
-  driverHeapBytes: number;
-  executorHeapBytes: number;
-  /** The host is killed when its resident memory goes beyond this. */
-  processLimitBytes: number;
-}
 
 export interface JobSettings {
   resources: Resources;
@@ -71,16 +42,16 @@ export interface JobSettings {
   maxBackoffMs: number;
 }
 
-/** Checks all of a request's settings, the engine's too. */
-export function parseJobSettings(request: JobRequest): JobSettings {
-  const conf = request.conf ?? {};
+/** Checks all of a request's settings, the engine's too. `deployMode` is where an application's driver runs. */
+export function parseJobSettings(request: JobRequest, deployMode: DeployMode = 'client'): JobSettings {
+  const conf = confReadOf(request);
   const { checkpointDir } = parseEngineSettings(conf);
   const durationMs = (key: string, fallback: string, bareUnit?: 's'): number =>
     parseDurationMs(key, conf[key] ?? fallback, bareUnit);
   const { stopTimeout, stopAfter, markerFile, maxAttempts, failureValidity, maxBackoff } = JOB_CONF_KEYS;
   if (conf[markerFile]?.trim() === '') throw invalidSetting(markerFile, '', 'the path of a file');
   return {
-    resources: parseResources(request, conf),
+    resources: parseResources(request, deployMode),
     environment: environmentOf(conf),
     checkpointDir: checkpointDir && resolveLocation(confKey('checkpointDir'), checkpointDir),
     stopTimeoutMs: durationMs(stopTimeout, '8s', 's'),
@@ -91,11 +62,6 @@ export function parseJobSettings(request: JobRequest): JobSettings {
     failureValidityMs: durationMs(failureValidity, '1h'),
     maxBackoffMs: durationMs(maxBackoff, '5s'),
   };
-}
-
-/** What a job takes of the server's capacity. */
-export function roomOf({ threads, memoryBytes }: Resources): Room {
-  return { slots: threads, memoryBytes };
 }
 
 export function queueAskedBy({ queue, conf }: JobRequest): string | undefined {
@@ -115,9 +81,20 @@ export function refuseUnknownKeys({ conf = {} }: JobRequest): void {
 
 /** Lines for the job's log about what the request says in vain. */
 export function describeIgnored(request: JobRequest): string[] {
-  const fields = IGNORED_FIELDS.filter((field) => [request[field] ?? []].flat().length > 0);
-  const keys = Object.keys(request.conf ?? {}).filter(
+  const kind = jobKindOf(request);
+  const given = Object.keys(request.conf ?? {});
+  if (kind === 'application') {
+    const unread = given.filter((key) => !key.startsWith('spark.') && !APPLICATION_KEYS.includes(key));
+    return unread.length > 0
+      ? [`These conf keys do not apply to a Spark application and are ignored: ${unread.join(', ')}.`]
+      : [];
+  }
+  const fields = IGNORED_FIELDS.filter(
+    (field) => [request[field] ?? []].flat().length > 0 && !(kind === 'spark' && field === 'proxyUser'),
+  );
+  const keys = given.filter(
     (key) =>
+      kind === 'embedded' &&
       key.startsWith('spark.') &&
       !KNOWN_KEYS.has(key) &&
       !ENVIRONMENT_KEY.test(key) &&
@@ -131,39 +108,10 @@ export function describeIgnored(request: JobRequest): string[] {
   ];
 }
 
-function parseResources(request: JobRequest, conf: Conf): Resources {
-  const given = (field: keyof typeof RESOURCE_KEYS, fallback: string): [subject: string, text: string] =>
-    request[field] === undefined && conf[RESOURCE_KEYS[field]] !== undefined
-      ? [RESOURCE_KEYS[field], conf[RESOURCE_KEYS[field]] as string]
-      : [field, String(request[field] ?? fallback)];
-  const memory = (field: 'driverMemory' | 'executorMemory', threads: number): number => {
-    const leastBytes = threads * LEAST_HEAP_BYTES;
-    const [subject, text] = given(
-      field,
-      formatBytes(Math.max(leastBytes, parseBytes(field, DEFAULT_MEMORY))),
-    );
-    const bytes = parseBytes(subject, text, 'm');
-    if (bytes >= leastBytes) return bytes;
-    throw invalidSetting(
-      subject,
-      text,
-      `at least ${formatBytes(leastBytes)}, which is ${formatBytes(LEAST_HEAP_BYTES)} for each thread`,
-    );
-  };
-  const executors = parseCount(...given('numExecutors', '1'));
-  const cores = parseCount(...given('executorCores', '1'));
-  const driverBytes = memory('driverMemory', 1);
-  const executorBytes = memory('executorMemory', cores);
-  const threads = executors * cores;
-  const memoryBytes = driverBytes + executors * executorBytes;
-  return {
-    threads,
-    memoryBytes,
-    driverHeapBytes: threads === 1 ? memoryBytes : driverBytes,
-    executorHeapBytes: Math.floor(executorBytes / cores),
-    processLimitBytes:
-      memoryBytes + PROCESS_OVERHEAD_BYTES + (threads === 1 ? 1 : threads + 1) * THREAD_OVERHEAD_BYTES,
-  };
+/** An application's other keys are Spark's to read. Above all, only the cluster may retry it. */
+function confReadOf({ file, conf = {} }: JobRequest): Conf {
+  if (!isApplication(file)) return conf;
+  return Object.fromEntries(Object.entries(conf).filter(([key]) => APPLICATION_KEYS.includes(key)));
 }
 
 function environmentOf(conf: Conf): Record<string, string> {

@@ -4,6 +4,7 @@ import type { Job } from './job.js';
 import { describeFailure, JobLog } from './logs/job-log.js';
 import { LogWriter } from './logs/log-writer.js';
 import { type Mask, maskFor, maskStrings } from './logs/secrets.js';
+import { recordOf } from './spark/record.js';
 import type { Launch } from './store/history-store.js';
 import type { SupervisionContext } from './supervision-context.js';
 import type { Verdict } from './verdict.js';
@@ -46,7 +47,7 @@ export class Recorder {
   }
 
   event(event: JobEvent): void {
-    const { store, progress, history, pulses, changes, clock } = this.context;
+    const { store, progress, history, pulses, changes, folder, clock } = this.context;
     const { id, mask } = this;
     this.tryTo(`${event.type} event`, () => {
       if (event.type === 'pulse') pulses.set(id, maskStrings(event.pulse, mask));
@@ -59,6 +60,9 @@ export class Recorder {
         // A kind is one of our own words, whatever a secret may look like.
         const steps = event.outline.steps.map((step) => ({ ...maskStrings(step, mask), kind: step.kind }));
         history.setOutline(id, { ...event.outline, steps });
+      } else if (event.type === 'sparkStarted') {
+        recordOf(folder, id).update({ appId: event.appId, uiUrl: event.uiUrl ?? undefined });
+        changes.announce(id);
       } else store.move(id, 'run', { startedAtMs: this.job.startedAtMs ?? clock.nowMs(), failure: null });
     });
   }

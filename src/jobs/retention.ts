@@ -1,5 +1,5 @@
 import { isSnapshotId } from './bundles/snapshot.js';
-import { lastUseOfUpload, uploadDigestOf } from './bundles/uploads.js';
+import { lastUseOfUpload } from './bundles/uploads.js';
 import { isNamedCheckpoint } from './data-folder.js';
 import type { Job } from './job.js';
 import { parseJobSettings } from './job-settings.js';
@@ -16,6 +16,7 @@ async function removeJob({ store, folder }: RetentionContext, { id, checkpointNa
   const dir = folder.pathOf('checkpoints', checkpointName);
   if (isOwn && (await mayHoldUnprocessedRecords(dir))) return;
   await folder.remove('logs', id);
+  await folder.remove('applications', id);
   store.remove(id);
   // A later job may have taken the checkpoint over: by a restart, or by naming its folder.
   const isTakenOver =
@@ -41,8 +42,9 @@ async function removeExpired(
     if (!store.isInUse('bundle_id', bundleId)) await folder.remove('bundles', bundleId);
   }
   for (const digest of folder.namesIn('uploads')) {
+    // An application may name uploads in its lists of files, and in conf.
     const isInUse = (): boolean =>
-      store.unfinished().some(({ request }) => uploadDigestOf(request.file) === digest);
+      store.unfinished().some(({ request }) => JSON.stringify(request).includes(digest));
     if (lastUseOfUpload(folder, digest) < limitMs && !isInUse()) await folder.remove('uploads', digest);
   }
 }

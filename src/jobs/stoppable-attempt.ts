@@ -1,16 +1,10 @@
 import type { Clock } from '../engine/clock.js';
-import type { JobOutcome } from '../engine/runtime/job.js';
 import { JOB_CONF_KEYS } from './job-settings.js';
-import type { Attempt } from './launch/launcher.js';
+import type { Attempt, AttemptOutcome } from './launch/launcher.js';
 
-export type AttemptEnd =
-  | JobOutcome
-  /** It was killed because it did not stop in time, or was given no time. */
-  | { type: 'killed'; reason: string };
-
-/** An attempt whose stop has a deadline. */
+/** An attempt whose stop has a deadline. One that misses it, or is given no time, ends as `killed`. */
 export class StoppableAttempt {
-  readonly ended: Promise<AttemptEnd>;
+  readonly ended: Promise<AttemptOutcome>;
   private readonly over = new AbortController();
   private killReason: string | undefined;
 

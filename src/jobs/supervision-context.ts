@@ -5,6 +5,8 @@ import type { DataFolder } from './data-folder.js';
 import type { FinalState } from './job.js';
 import type { Launcher } from './launch/launcher.js';
 import type { Capacity } from './queues/capacity.js';
+import type { LocateFile } from './spark/files.js';
+import type { SparkSettings } from './spark/settings.js';
 import type { HistoryStore } from './store/history-store.js';
 import type { JobStore } from './store/job-store.js';
 import type { ProgressStore } from './store/progress-store.js';
@@ -22,7 +24,10 @@ export interface SupervisionContext {
   changes: Changes;
   folder: DataFolder;
   capacity: Capacity;
+  /** Of bundles. */
   launcher: Launcher;
+  spark: SparkSettings | undefined;
+  locateFile: LocateFile;
   clock: Clock;
   logger: Logger;
   maxLogBytes: number;

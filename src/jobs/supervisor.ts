@@ -1,17 +1,19 @@
 import type { Push, PushAnswer } from '../engine/connectors/http-push/inboxes.js';
 import { messageOf } from '../engine/errors.js';
-import { bundleModulePath } from './bundles/snapshot.js';
-import { isNamedCheckpoint } from './data-folder.js';
 import type { Job } from './job.js';
-import { type JobSettings, parseJobSettings, roomOf } from './job-settings.js';
-import { launchSpecOf } from './launch/launch-spec.js';
+import { type JobSettings, parseJobSettings } from './job-settings.js';
+import type { Attempt, AttemptOutcome } from './launch/launcher.js';
 import { PendingPushes } from './launch/pending-pushes.js';
+import { type Starter, starterOf } from './launch/starter.js';
 import { createMarker, PlannedStops } from './planned-stop.js';
 import type { Claim } from './queues/capacity.js';
 import { Recorder } from './recorder.js';
-import { type AttemptEnd, StoppableAttempt } from './stoppable-attempt.js';
+import { type Destination, recordOf } from './spark/record.js';
+import { isApplication } from './spark/settings.js';
+import { StoppableAttempt } from './stoppable-attempt.js';
 import type { SupervisionContext } from './supervision-context.js';
 import {
+  CLIENT_STOP,
   outranks,
   type StopCause,
   type Verdict,
@@ -31,7 +33,12 @@ export class Supervisor {
   private stopping = new AbortController();
   private cause: StopCause | undefined;
   private running:
-    | { attempt: StoppableAttempt; settings: JobSettings; push(push: Push): Promise<PushAnswer> }
+    | {
+        attempt: StoppableAttempt;
+        settings: JobSettings;
+        push(push: Push): Promise<PushAnswer>;
+        detach: Attempt['detach'];
+      }
     | undefined;
 
   constructor(
@@ -47,7 +54,10 @@ export class Supervisor {
     for (;;) {
       let claim: Claim | undefined;
       try {
-        const settings = parseJobSettings(this.job.request);
+        const settings = parseJobSettings(
+          this.job.request,
+          (this.submittedTo ?? this.context.spark)?.deployMode,
+        );
         claim = this.claimFor(settings);
         const waiting = this.joinQueue(claim);
         // With room at hand, the job launches before its submission is answered.
@@ -66,6 +76,10 @@ export class Supervisor {
 
   stop(cause: StopCause, { timeoutMs, drain }: StopOrder = {}): void {
     if (this.job.phase === 'ended') return;
+    if (cause.by === 'shutdown' && this.running?.detach) {
+      this.running.detach();
+      return;
+    }
     if (!this.cause) this.recorder.log.note(`Stopping, because ${cause.reason}.`);
     if (!this.cause || outranks(cause, this.cause)) this.cause = cause;
     this.stopping.abort();
@@ -87,13 +101,19 @@ export class Supervisor {
     return this.recorder.job;
   }
 
+  /** Set once `spark-submit` may have run. */
+  private get submittedTo(): Destination | undefined {
+    const { id, request } = this.job;
+    return isApplication(request.file) ? recordOf(this.context.folder, id).facts.destination : undefined;
+  }
+
   private claimFor({ resources }: JobSettings): Claim {
     const { capacity } = this.context;
     const { id, queue: name } = this.job;
     const queue = capacity.find(name) ?? capacity.choose(undefined);
     if (queue.name !== name) this.recorder.queueGone(queue.name);
-    const needs = roomOf(resources);
-    capacity.assertCouldFit(queue, needs);
+    const needs = resources.room;
+    if (!this.submittedTo) capacity.assertCouldFit(queue, needs);
     return {
       jobId: id,
       queue,
@@ -114,17 +134,21 @@ export class Supervisor {
       capacity.request(claim, resolve);
     });
     const reason = capacity.explainWait(claim.jobId);
-    if (reason === null) return undefined;
+    // An application that is on the cluster already must be followed, room or not.
+    if (reason === null || this.submittedTo) return undefined;
     this.recorder.log.note(reason);
     return turn;
   }
 
   private async runAttempts(settings: JobSettings): Promise<Verdict> {
     const { clock } = this.context;
+    if (this.cause) return verdictWhileWaiting(this.cause);
+    const starter = starterOf(this.context, this.job, settings);
+    const start = typeof starter === 'function' ? starter : await starter;
     for (;;) {
       if (this.cause) return verdictWhileWaiting(this.cause);
       if (this.job.startedAtMs === null) createMarker(settings);
-      const end = await this.runAttempt(settings);
+      const end = await this.runAttempt(start, settings);
       const verdict = verdictAfterAttempt(this.job, end, this.cause, settings, clock.nowMs());
       if (verdict.move !== 'retry') return verdict;
       this.recorder.verdict(verdict);
@@ -132,23 +156,16 @@ export class Supervisor {
     }
   }
 
-  private async runAttempt(settings: JobSettings): Promise<AttemptEnd> {
-    const { launcher, capacity, folder, clock } = this.context;
+  private async runAttempt(start: Starter, settings: JobSettings): Promise<AttemptOutcome> {
+    const { capacity, folder, clock } = this.context;
     const { job, recorder } = this;
-    const spec = launchSpecOf(job.request, settings, {
-      modulePath: bundleModulePath(folder.pathOf('bundles', job.bundleId)),
-      defaultCheckpointDir: folder.pathOf('checkpoints', job.checkpointName),
-      isDefaultCheckpointKept: isNamedCheckpoint(job.checkpointName),
-      jobKey: job.key,
-      expectsCheckpoint: job.checkpointDir !== null,
-      mergesOutput: true,
-      viewsDir: folder.viewsPathOf(job.id),
-      scratchDir: folder.viewsPathOf(job.id),
-    });
     const plannedStops = new PlannedStops(settings, clock, (reason) => this.stop({ by: 'plan', reason }));
-    if (job.attempt > 1 || job.startedAtMs !== null) recorder.log.note(`Launching attempt ${job.attempt}.`);
+    if (this.submittedTo) recorder.log.note('Looking for the application that an earlier server submitted.');
+    else if (job.attempt > 1 || job.startedAtMs !== null)
+      recorder.log.note(`Launching attempt ${job.attempt}.`);
     const pushes = new PendingPushes();
-    const attempt = launcher.launch(spec, {
+    const attempt = start(job, {
+      onNote: (message) => recorder.log.note(message),
       onOutput: (chunk, stream) => recorder.log.output(chunk, stream),
       onEvent: (event) => {
         if (event.type === 'pushAnswered') return pushes.settle(event.id, event.answer);
@@ -161,8 +178,10 @@ export class Supervisor {
       attempt: new StoppableAttempt(attempt, clock),
       settings,
       push: (push) => pushes.send(attempt, push),
+      detach: attempt.detach,
     };
     recorder.launched(attempt.pid);
+    if (job.isStopRequested) this.stop(CLIENT_STOP);
     const end = await this.running.attempt.ended;
     this.running = undefined;
     pushes.abandon();

@@ -1,7 +1,9 @@
 import type { Failure } from '../engine/errors.js';
 import type { FinalState, Job } from './job.js';
 import type { JobSettings } from './job-settings.js';
-import type { AttemptEnd } from './stoppable-attempt.js';
+import type { AttemptOutcome } from './launch/launcher.js';
+import { DRIVER_LOST } from './spark/outcomes.js';
+import { isApplication } from './spark/settings.js';
 
 /**
  * Who wants the job to stop: another queue, the server as it shuts down, the job's own `conf`, or a client.
@@ -14,6 +16,8 @@ export interface StopCause {
   reason: string;
 }
 
+export const CLIENT_STOP: StopCause = { by: 'client', reason: 'a client asked for it' };
+
 export type Verdict =
   | { move: 'end'; finalState: FinalState; failure: Failure | null }
   | { move: 'suspend'; reason: string }
@@ -24,6 +28,10 @@ const FIRST_BACKOFF_MS = 500;
 const PAUSES = {
   queue: { move: 'suspend', reason: 'The job has given back its room. It goes on when there is room again.' },
   shutdown: { move: 'suspend', reason: 'The server has stopped. The job goes on when it starts again.' },
+  application: {
+    move: 'suspend',
+    reason: 'The server has stopped. It looks for the application when it starts again.',
+  },
 } as const;
 
 export function outranks(cause: StopCause, other: StopCause): boolean {
@@ -36,6 +44,7 @@ function ends(finalState: FinalState, message?: string): Verdict {
 
 /** What becomes of a job that the server's end has cut off. */
 export function verdictAfterOutage(job: Job): Verdict {
+  if (isApplication(job.request.file)) return PAUSES.application;
   if (job.isStopRequested)
     return ends(
       'killed',
@@ -56,15 +65,16 @@ export function verdictWhileWaiting({ by }: StopCause): Verdict {
 
 export function verdictAfterAttempt(
   job: Job,
-  end: AttemptEnd,
+  end: AttemptOutcome,
   cause: StopCause | undefined,
   settings: JobSettings,
   nowMs: number,
 ): Verdict {
   if (end.type === 'finished') return ends('success');
+  if (end.type === 'detached') return PAUSES.application;
   if (cause?.by === 'queue') return PAUSES.queue;
   if (cause?.by === 'shutdown') {
-    const verdict = verdictAfterOutage(job);
+    const verdict = isApplication(job.request.file) ? ends('dead', DRIVER_LOST) : verdictAfterOutage(job);
     return verdict.move === 'end' && end.type === 'failed' ? { ...verdict, failure: end.failure } : verdict;
   }
   if (end.type === 'killed') return ends('killed', end.reason);

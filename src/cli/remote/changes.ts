@@ -54,7 +54,7 @@ async function announce(
   headline: string,
   flags: JobFlags,
 ): Promise<void> {
-  const lines = [`${headline} ${job.appInfo.sparkUiUrl}`, ...(job.waitingFor ? [job.waitingFor] : [])];
+  const lines = [`${headline} ${connection.dashboardOf(job)}`, ...(job.waitingFor ? [job.waitingFor] : [])];
   if (!flags.follow) return show(flags, job, () => lines);
   process.once('SIGINT', () => {
     console.error(`\nJob ${job.id} goes on. To stop it: millrace stop ${job.id}`);

@@ -9,6 +9,8 @@ export interface RemoteFlags {
 
 export interface Connection {
   client: Client;
+  /** The job's page. For a job on Spark, `sparkUiUrl` is Spark's own. */
+  dashboardOf(job: Schemas['Batch']): string;
   /** Resolves to a call's data. Any other outcome becomes an error with its cause and fix. */
   call<Data>(pending: Promise<{ data?: Data; error?: Schemas['Error']; response: Response }>): Promise<Data>;
   explain(error: unknown): MillraceError;
@@ -42,6 +44,8 @@ export function connect(flags: RemoteFlags): Connection {
   };
   return {
     client: createClient({ url, token }),
+    dashboardOf: ({ id, appInfo: { sparkUiUrl } }) =>
+      sparkUiUrl?.endsWith(`/ui/batch/${id}`) ? sparkUiUrl : `${url}/ui/batch/${id}`,
     explain,
     async call(pending) {
       const { data, error, response } = await pending.catch((fault: unknown) => {

@@ -3,16 +3,18 @@ import { basename } from 'node:path';
 import { formatBytes } from '../../engine/units.js';
 import { pack } from '../../jobs/bundles/compile.js';
 import { kindOf, locateLocalBundle } from '../../jobs/bundles/locate.js';
+import { isApplication } from '../../jobs/spark/settings.js';
 import { printable } from '../output.js';
 import type { Connection } from './connection.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const BAR_WIDTH = 24;
 
-/** A source file goes with all that it imports, and an archive as it is. */
+/** A source file goes with all that it imports, and anything else as it is. */
 async function bundleOf(file: string): Promise<{ name: string; bytes: Uint8Array }> {
   const path = await locateLocalBundle(file);
-  if (kindOf(path) !== 'module') return { name: basename(path), bytes: await readFile(path) };
+  if (isApplication(path) || kindOf(path) !== 'module')
+    return { name: basename(path), bytes: await readFile(path) };
   return { name: basename(path).replace(/\.\w+$/, '.mjs'), bytes: await pack(path) };
 }
 

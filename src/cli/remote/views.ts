@@ -69,6 +69,7 @@ function factsOf(
   job: Batch,
   details: Schemas['BatchDetails'],
   { totals }: Schemas['BatchProgress'],
+  dashboardUrl: string,
 ): string[][] {
   const { pace, stream, resources, request } = details;
   const facts = {
@@ -88,18 +89,21 @@ function factsOf(
     Created: `${job.createdAt} (${ago(job.createdAt)})`,
     Finished: job.finishedAt,
     Checkpoint: job.checkpointDir,
-    Dashboard: job.appInfo.sparkUiUrl,
+    Dashboard: dashboardUrl,
+    'Spark UI': job.appInfo.sparkUiUrl === dashboardUrl ? null : job.appInfo.sparkUiUrl,
   };
   return Object.entries(facts).flatMap(([label, fact]) => (fact ? [[label, fact]] : []));
 }
 
 export async function status(idOrName: string, flags: RemoteFlags): Promise<void> {
-  const { client, call } = connect(flags);
+  const { client, call, dashboardOf } = connect(flags);
   const job = await call(client.GET('/batches/{id}', { params: { path: { id: idOrName } } }));
   const path = { id: String(job.id) };
   const [details, progress] = await Promise.all([
     call(client.GET('/batches/{id}/details', { params: { path } })),
     call(client.GET('/batches/{id}/progress', { params: { path, query: { size: 0 } } })),
   ]);
-  show(flags, { ...job, details, totals: progress.totals }, () => table(factsOf(job, details, progress)));
+  show(flags, { ...job, details, totals: progress.totals }, () =>
+    table(factsOf(job, details, progress, dashboardOf(job))),
+  );
 }

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { MillraceError } from '../../engine/errors.js';
 import { isRemote } from '../../engine/storage/location.js';
 import { installedPath } from '../installation.js';
+import { isApplication } from '../spark/settings.js';
 
 export type BundleKind = 'module' | 'script' | 'zip' | 'tar';
 
@@ -17,12 +18,9 @@ export function kindOf(name: string): BundleKind {
   if (/\.sql$/i.test(name)) return 'script';
   if (/\.zip$/i.test(name)) return 'zip';
   if (/\.(?:tgz|tar\.gz)$/i.test(name)) return 'tar';
-  const fault = /\.(?:jar|py|r)$/i.test(name)
-    ? 'needs Spark, which this server does not launch'
-    : 'is not a bundle';
   throw new MillraceError(
     'UNSUPPORTED_BUNDLE',
-    `${name} ${fault}. Give a .ts, .js, .mjs, .cjs or .sql file, or a .zip or .tgz with a package.json.`,
+    `${name} is not a bundle. Give a .ts, .js, .mjs, .cjs or .sql file, a .zip or .tgz with a package.json, or for Spark a .jar or .py file.`,
   );
 }
 
@@ -65,7 +63,7 @@ export async function locateBundle(file: string, allowed: readonly string[]): Pr
 
 /** For a user's own command line, where any path is allowed. The shipped examples are found from anywhere. */
 export async function locateLocalBundle(file: string): Promise<string> {
-  kindOf(file);
+  if (!isApplication(file)) kindOf(file);
   const path = pathOf(file);
   for (const candidate of [path, ...(path.startsWith('examples/') ? [installedPath(path)] : [])]) {
     if ((await stat(candidate).catch(() => undefined))?.isFile()) return realpath(candidate);

@@ -6,7 +6,6 @@ import { pipeline } from 'node:stream/promises';
 import type { Clock } from '../../engine/clock.js';
 import { MillraceError } from '../../engine/errors.js';
 import type { DataFolder } from '../data-folder.js';
-import { kindOf } from './locate.js';
 
 const SCHEME = 'upload:';
 const REFERENCE = /^upload:([\da-f]{64})\/(\w[\w.-]*)$/;
@@ -24,7 +23,6 @@ export async function storeUpload(
   content: AsyncIterable<Buffer>,
   clock: Clock,
 ): Promise<string> {
-  kindOf(givenName);
   const name = safeNameOf(givenName);
   const hash = createHash('sha256');
   const draft = folder.scratchPath();
@@ -56,10 +54,6 @@ function noteUse(folder: DataFolder, digest: string, nowMs: number): void {
 /** When it was last uploaded or submitted, in epoch milliseconds. */
 export function lastUseOfUpload(folder: DataFolder, digest: string): number {
   return statSync(folder.pathOf('uploads', digest)).mtimeMs;
-}
-
-export function uploadDigestOf(file: string): string | undefined {
-  return REFERENCE.exec(file)?.[1];
 }
 
 /** The path of an upload, which retention now keeps for longer. Gives nothing when `file` does not refer to one. */

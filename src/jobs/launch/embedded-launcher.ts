@@ -7,8 +7,15 @@ import type { JobOutcome, PushRequest, StopRequest } from '../../engine/runtime/
 import { MIB } from '../../engine/units.js';
 import { LineSplitter } from '../logs/line-splitter.js';
 import { parseFromHost, type ToHost } from './host-messages.js';
-import type { Attempt, AttemptObserver, Launcher, LaunchSpec } from './launcher.js';
-import { JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
+import {
+  type Attempt,
+  type AttemptObserver,
+  failed,
+  type Launcher,
+  type LaunchSpec,
+  neverStarted,
+} from './launcher.js';
+import { inheritedEnvironment, JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
 
 const HOST_MODULE = fileURLToPath(new URL('./host.js', import.meta.url));
 /** How long a process that escaped every kill may hold the host's pipes open. */
@@ -17,20 +24,15 @@ const PIPE_WAIT_MS = 2000;
 const HEAP_ABORT =
   /heap out of memory|Fatal JavaScript (?:invalid size error|out of memory)|Fatal process out of memory/;
 
-/** The server's own settings, its token above all, stay out. So does a flag that would override the heap limits. */
+/** A flag that would override the heap limits stays out. */
 function environmentOf({ job, environment }: LaunchSpec): NodeJS.ProcessEnv {
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('MILLRACE_'));
   const variables: NodeJS.ProcessEnv = {
-    ...Object.fromEntries(inherited),
+    ...inheritedEnvironment(),
     ...environment,
     [JOB_KEY_VARIABLE]: job.jobKey,
   };
   variables.NODE_OPTIONS &&= variables.NODE_OPTIONS.replace(/--max[-_]old[-_]space[-_]size[= ]\S+/g, '');
   return variables;
-}
-
-function failed(message: string, exitCode?: number): JobOutcome {
-  return { type: 'failed', failure: { message, stack: null, exitCode } };
 }
 
 /** A host process in a process group of its own, so that one signal ends it and all that it started. */
@@ -125,8 +127,7 @@ export const embeddedLauncher: Launcher = {
     try {
       return new HostAttempt(spec, observer);
     } catch (error) {
-      const ended = Promise.resolve(failed(`The job's process could not start: ${messageOf(error)}`));
-      return { pid: null, ended, stop: () => undefined, kill: () => undefined, push: () => undefined };
+      return neverStarted(`The job's process could not start: ${messageOf(error)}`);
     }
   },
   reap: killStragglers,

@@ -13,14 +13,15 @@ export function launchSpecOf(
   { resources, environment }: JobSettings,
   placement: Placement,
 ): LaunchSpec {
-  const { threads, driverHeapBytes, executorHeapBytes, processLimitBytes } = resources;
+  const { executorCount, coresPerExecutor, driverHeapBytes, executorHeapBytes, processLimitBytes } =
+    resources;
   return {
     job: {
       ...placement,
       className: className ?? null,
       args,
       conf,
-      threads,
+      threads: executorCount * coresPerExecutor,
       driverHeapBytes,
       executorHeapBytes,
     },

@@ -7,6 +7,11 @@ export const JOB_KEY_VARIABLE = 'MILLRACE_JOB_KEY';
 const MAX_ROUNDS = 100;
 const ROUND_MS = 10;
 
+/** The server's own settings, its token above all, stay out. */
+export function inheritedEnvironment(): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('MILLRACE_')));
+}
+
 /** A negative id is a process group. One that is gone already is no error. */
 export function killNow(pid: number): void {
   try {
@@ -14,20 +19,21 @@ export function killNow(pid: number): void {
   } catch {}
 }
 
-async function findMarked(mark: string): Promise<number[]> {
+/** The other processes that have `mark` in their environment or command line. It finds them on Linux only. */
+export async function findProcesses(place: 'environ' | 'cmdline', mark: string): Promise<number[]> {
   const pids = (await readdir('/proc').catch(() => [])).filter((name) => /^\d+$/.test(name)).map(Number);
   const marked: number[] = [];
   for (const pid of pids) {
-    const environment = await readFile(`/proc/${pid}/environ`).catch(() => undefined);
-    if (pid !== process.pid && environment?.includes(mark)) marked.push(pid);
+    const text = await readFile(`/proc/${pid}/${place}`).catch(() => undefined);
+    if (pid !== process.pid && text?.includes(mark)) marked.push(pid);
   }
   return marked;
 }
 
-/** Kills the job's other processes and waits for them to go. It finds them on Linux only. */
+/** Kills the job's other processes and waits for them to go. */
 export async function killStragglers(jobKey: string): Promise<void> {
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const pids = await findMarked(`${JOB_KEY_VARIABLE}=${jobKey}\0`);
+    const pids = await findProcesses('environ', `${JOB_KEY_VARIABLE}=${jobKey}\0`);
     if (pids.length === 0) return;
     for (const pid of pids) killNow(pid);
     await sleep(ROUND_MS);

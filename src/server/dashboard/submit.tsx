@@ -87,7 +87,7 @@ export function SubmitPage(): JSX.Element {
             label="Upload a bundle"
             name="upload"
             type="file"
-            accept=".ts,.js,.mjs,.cjs,.sql,.zip,.tgz,.gz"
+            accept=".ts,.js,.mjs,.cjs,.sql,.zip,.tgz,.gz,.jar,.py"
             hint="One source file, or an archive with a package.json."
           />
           <Field label="Or a path on the server" name="path" hint="Such as examples/thermostat.ts" />

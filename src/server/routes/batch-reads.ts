@@ -1,7 +1,6 @@
 import type { z } from 'zod';
 import { type Job, stateOf } from '../../jobs/job.js';
 import type { JobService } from '../../jobs/job-service.js';
-import { parseJobSettings, roomOf } from '../../jobs/job-settings.js';
 import { maskRequest } from '../../jobs/logs/secrets.js';
 import { queueNameOf } from '../../jobs/queues/queue.js';
 import { withEtag } from '../etag.js';
@@ -22,11 +21,11 @@ const MAX_PAGE_SIZE = 10_000;
 
 function detailsOf({ queries }: JobService, job: Job): z.infer<typeof detailsReply> {
   const { outline, pulse, pace } = queries.vitals(job);
-  const { resources } = parseJobSettings(job.request);
+  const resources = queries.resourcesOf(job);
   return {
     id: job.id,
     request: { ...maskRequest(job.request) },
-    resources: roomOf(resources),
+    resources: resources.room,
     stream: outline,
     pace,
     process: pulse && { ...pulse, limitBytes: resources.processLimitBytes },

@@ -10,7 +10,7 @@ import {
   statisticsOf,
 } from '../monitoring/spark-view.js';
 import * as spark from '../schemas/spark.js';
-import { jobIdOf } from './batch-view.js';
+import { findByAppId } from './batch-view.js';
 import { type App, ERRORS } from './types.js';
 
 const BASE = '/api/v1/applications/:appId/streaming';
@@ -21,12 +21,9 @@ function found<Found>(value: Found | null | undefined, message: string): Found {
   throw new MillraceError('NOT_FOUND', message);
 }
 
-function recordOf({ queries }: JobService, { appId }: { appId: string }): StreamRecord {
-  const jobId = jobIdOf(appId);
-  const job = found(
-    jobId === undefined ? undefined : queries.find(jobId, false),
-    `unknown app: ${appId}. Use the appId of GET /batches/{id}.`,
-  );
+function recordOf(jobs: JobService, { appId }: { appId: string }): StreamRecord {
+  const { queries } = jobs;
+  const job = found(findByAppId(jobs, appId), `unknown app: ${appId}. Use the appId of GET /batches/{id}.`);
   const { outline, pulse } = queries.vitals(job);
   return {
     outline: found(outline, `no streaming listener attached to ${appId}. The job has not started a stream.`),

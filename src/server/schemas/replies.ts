@@ -30,7 +30,7 @@ export const batchReply = z
     owner: z.string().nullable().describe('The name of the token that submitted it.'),
     proxyUser: z.string().nullable(),
     state,
-    appId: z.string().nullable(),
+    appId: z.string().nullable().describe('For a job on Spark it is null until Spark has given one.'),
     appInfo: z.object({ driverLogUrl: link, sparkUiUrl: link, executorLogUrls: link }),
     log: z.array(z.string()).describe('The last 10 lines.'),
     phase: z.enum(PHASES).meta({ id: 'BatchPhase' }),

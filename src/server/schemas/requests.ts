@@ -27,7 +27,7 @@ const toInteger = (value: unknown): unknown =>
 const text = z.preprocess(toText, z.string({ error: 'a string' }));
 const texts = z.array(text, { error: 'a list of strings' });
 const count = z.preprocess(toInteger, z.int32({ error: 'a whole number from 1' }).min(1));
-const IGNORED = "Accepted, and reported as ignored in the job's log.";
+const IGNORED = "For a JAR or a Python file. Otherwise it is reported as ignored in the job's log.";
 
 const fields = z.strictObject(
   {
@@ -39,10 +39,14 @@ const fields = z.strictObject(
           .min(1)
           .regex(/^[^\0]*$/),
       )
-      .describe("A bundle on the server's disk, or what POST /bundles returned."),
+      .describe(
+        'A bundle, a JAR or a Python file: a path or URL in a bundle folder, or what POST /bundles returned.',
+      ),
     className: text
       .optional()
-      .describe('The export whose main runs. Without it, the default export or main.'),
+      .describe(
+        'The export whose main runs. Without it, the default export or main. For a JAR, its main class.',
+      ),
     name: text
       .optional()
       .describe('Unique among unfinished jobs. The job continues from the last one of this name.'),
@@ -57,8 +61,12 @@ const fields = z.strictObject(
       .describe('numExecutors × executorCores threads run tasks. Both default to 1.'),
     executorCores: count.optional(),
     driverCores: count.optional().describe(IGNORED),
-    proxyUser: text.optional().describe(IGNORED),
-    queue: text.optional().describe('One of GET /queues. A server with no queues of its own ignores it.'),
+    proxyUser: text.optional().describe('Whom a job on Spark runs as.'),
+    queue: text
+      .optional()
+      .describe(
+        'One of GET /queues. A server with no queues of its own takes any. On YARN it is the queue there too.',
+      ),
     jars: texts.optional().describe(IGNORED),
     pyFiles: texts.optional().describe(IGNORED),
     files: texts.optional().describe(IGNORED),
