@@ -2,7 +2,8 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
+/** Replaces each benchmark's own number. */
+const ROUNDS = Number(process.env.BENCH_ROUNDS);
 /** Slow polling, so that the benchmark takes no core from what it measures. */
 export const PATIENT = { everyMs: 200, timeoutMs: 600_000 };
 
@@ -15,9 +16,9 @@ export function quantile(values, share) {
 }
 
 /** Runs the variants in turn, round after round, so that a slow minute hits them alike. Gives medians. */
-export async function compare(variants, rounds = ROUNDS) {
+export async function compare(variants, rounds = 5) {
   const runs = Object.keys(variants).map(() => []);
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < (ROUNDS || rounds); round++) {
     for (const [at, run] of Object.values(variants).entries()) runs[at].push(await run());
   }
   const medians = (results) =>
@@ -33,7 +34,7 @@ export async function compare(variants, rounds = ROUNDS) {
   return Object.fromEntries(Object.keys(variants).map((name, at) => [name, medians(runs[at])]));
 }
 
-function resultIn(output, expectedCount) {
+export function resultIn(output, expectedCount) {
   const result = JSON.parse(/^RESULT (.*)$/m.exec(output)?.[1] ?? '{}');
   if (result.count !== expectedCount)
     throw new Error(`Expected ${expectedCount} as the count, but got:\n${output}`);

@@ -7,6 +7,7 @@ import { writeCorpus } from './corpus.js';
 import { kafkaIntake } from './kafka.js';
 import { commit, recovery, start } from './latency.js';
 import { polling } from './polling.js';
+import { sparkBridge } from './spark.js';
 import { adEvents, longQuery, queryState } from './structured.js';
 import { durability, memory, wordCount } from './throughput.js';
 
@@ -22,6 +23,7 @@ const BENCHMARKS = {
   longQuery,
   queryState,
   kafkaIntake,
+  sparkBridge,
 };
 const CORPUS_FILES = 8;
 
