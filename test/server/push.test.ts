@@ -47,7 +47,7 @@ test('it keeps the contract of a source', () =>
 
 test('a stream of text takes lines or JSON, on two threads', async () => {
   const { push, recordsAtStop } = await openJob(streamOf(ECHO), { numExecutors: 2 });
-  expect(await push('a=1&b\r\n\nmühle\n', typed('application/x-www-form-urlencoded'))).toMatchObject({
+  expect(await push('a=1&b\r\n\rmühle\n', typed('application/x-www-form-urlencoded'))).toMatchObject({
     status: 200,
     records: 3,
     isRepeat: false,

@@ -3,7 +3,7 @@ import { parseJsonText } from '../../json.js';
 import type { Push } from './inboxes.js';
 
 function linesOf(body: string): string[] {
-  const lines = body.split(/\r?\n/);
+  const lines = body.split(/\r\n?|\n/);
   if (lines.at(-1) === '') lines.pop();
   return lines;
 }
