@@ -50,3 +50,25 @@ describe.each(Object.entries(SOURCES))('the Source contract: %s', (_name, create
     expect(await run([['a', 'b'], ['c'], ['d']], false)).toEqual([[3, ['d']]]);
   });
 });
+
+test('a source that begins at "now" keeps that place, though its stream ends before the first batch', async () => {
+  const folder = scratch();
+  const storage = new MemoryStorage();
+  function open() {
+    const job = openContext({ storage });
+    return { ...job, batches: job.watch(job.ssc.textFileStream(folder.root, { newFilesOnly: true })) };
+  }
+  folder.write('old', 'old\n');
+  for (const name of ['a', 'b']) {
+    const { ssc, halt } = open();
+    await ssc.start();
+    await halt();
+    folder.write(name, `${name}\n`);
+  }
+  for (const expected of [['a', 'b'], []]) {
+    const { ssc, batches } = open();
+    await ssc.start();
+    await ssc.stop();
+    expect(batches.flatMap(([, lines]) => lines).toSorted()).toEqual(expected);
+  }
+});

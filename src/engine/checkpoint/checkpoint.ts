@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Segment } from '../state/step-state.js';
 import { Compaction } from './compaction.js';
 import type { CheckpointFiles, Commit, Layout, Plan, StepMark } from './format.js';
@@ -11,7 +12,7 @@ type CommitHeader = Omit<Commit, 'segments'>;
 /** An open checkpoint, for its one writer. A batch is logged with `logPlan`, run, and then committed. */
 export class Checkpoint {
   readonly layout: Layout;
-  private readonly layoutId: number;
+  private layoutId: number;
   private readonly compaction = new Compaction();
   private last: CommitHeader | undefined;
   private pending: Plan | undefined;
@@ -70,6 +71,14 @@ export class Checkpoint {
     return this.compaction.rewritesOf(slot);
   }
 
+  /** A source that begins at "now" must begin at the same place if the stream ends before its first batch. */
+  async noteStarts(starts: NonNullable<Layout['starts']>): Promise<void> {
+    if (isDeepStrictEqual(starts, this.layout.starts ?? [])) return;
+    this.layout.starts = starts;
+    await this.ownership.assertHeld();
+    await this.saveLayout();
+  }
+
   async logPlan(plan: Plan): Promise<void> {
     await this.files.plans.create(plan.batchId, plan);
     // Checked after the write: a replaced owner must not run a batch that the new one never saw.
@@ -124,8 +133,12 @@ export class Checkpoint {
 
   private async noteFirstCommit(): Promise<void> {
     this.layout.hasCommits = true;
+    await this.saveLayout();
+  }
+
+  private async saveLayout(): Promise<void> {
     await this.files.layouts.create(this.layoutId + 1, this.layout);
-    await this.files.layouts.delete(this.layoutId);
+    await this.files.layouts.delete(this.layoutId++);
   }
 
   /** What the previous commit needs stays, so that a torn newest commit can be run again. */

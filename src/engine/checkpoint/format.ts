@@ -18,6 +18,8 @@ export interface Layout {
   steps: StoredStep[];
   outputs: StoredOutput[];
   /** Slots and output ids are never reused, so what a dropped step left is never mistaken. */
+  /** The entries that sources chose as their first positions, by slot, until a plan holds them. */
+  starts?: [slot: number, entries: [string, unknown][]][];
   nextSlot: number;
   nextOutputId: number;
 }

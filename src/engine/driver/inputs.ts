@@ -1,5 +1,5 @@
 import type { Checkpoint } from '../checkpoint/checkpoint.js';
-import type { Plan, StoredStep } from '../checkpoint/format.js';
+import type { Layout, Plan, StoredStep } from '../checkpoint/format.js';
 import type { Listeners } from '../listener.js';
 import type { Intake, Slice, Source } from '../sources/source.js';
 import type { Segment, StepState } from '../state/step-state.js';
@@ -40,6 +40,8 @@ export class Inputs {
 
   async open(bufferBytes: number): Promise<void> {
     const { checkpoint, settings, clock, log, listeners, fail } = this.context;
+    const earlierStarts = new Map(checkpoint.layout.starts);
+    const starts: NonNullable<Layout['starts']> = [];
     for (const [streamId, { source, label, stored, position }] of this.all.entries()) {
       const receiving = {
         streamId,
@@ -57,8 +59,12 @@ export class Inputs {
         log,
         receiving,
       };
+      const isNew = context.position.size === 0;
+      if (isNew) for (const entry of earlierStarts.get(stored.slot) ?? []) context.position.set(...entry);
       this.intakes.set(stored.slot, await this.call(stored.slot, () => source.open(context)));
+      if (isNew && context.position.size > 0) starts.push([stored.slot, [...context.position]]);
     }
+    await checkpoint.noteStarts(starts);
   }
 
   /** Lists only the sources that have something. They share `maxBytes` equally. */
