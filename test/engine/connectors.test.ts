@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ManualClock } from '../../dist/engine/clock.js';
+import { Fetcher } from '../../dist/engine/connectors/kafka/fetcher.js';
 import { loadClient } from '../../dist/engine/connectors/optional-client.js';
 import { LogIntake } from '../../dist/engine/connectors/partitioned-log.js';
 import { openLiveContext } from '../support/contracts.js';
@@ -70,4 +71,15 @@ test.each([
 ])("Kafka's options %j are refused where the stream is defined", (options, cause) => {
   const { ssc } = openLiveContext();
   expect(() => ssc.kafkaStream({ brokers: 'kafka', topics: 't', ...options })).toThrow(cause);
+});
+
+test('an empty reply from Kafka is no reason to skip records that it has, even without failOnDataLoss', async () => {
+  const span = { topic: 't', partition: 0, first: 100, end: 5000 };
+  const cluster = { leaderOf: async () => ({}), call: async () => ({ responses: [], throttleTimeMs: 0 }) };
+  const fetcher = new Fetcher(
+    cluster,
+    { extents: async () => [{ ...span, first: 0 }] },
+    { failOnDataLoss: false },
+  );
+  await expect(fetcher.fetch(span)).rejects.toMatchObject({ code: 'ECONNRESET' });
 });

@@ -192,6 +192,18 @@ describe('records that are gone', () => {
     expect(valuesOf(await readAll({ topics, failOnDataLoss: false }, { storage }))).toEqual(['c']);
   });
 
+  test('with a topic that matched a pattern are noticed', async () => {
+    const name = await topicWith(['a'], { name: 'doomed' });
+    const storage = new MemoryStorage();
+    const options = { topicPattern: 'doom.*' };
+    await readAll(options, { storage });
+    await kafka.admin((admin) => admin.deleteTopics({ topics: [name] }));
+    await topicWith(['b'], { name: 'doom-free' });
+    await expect(readAll(options, { storage })).rejects.toThrow('The partition doomed/0 is gone');
+    expect(valuesOf(await readAll({ ...options, failOnDataLoss: false }, { storage }))).toEqual(['b']);
+    expect(await readAll(options, { storage })).toEqual([]);
+  });
+
   test('with their topic are noticed, though it was made again and is longer', async () => {
     const topics = await topicWith(['a']);
     const storage = new MemoryStorage();

@@ -32,6 +32,8 @@ export interface LogLimits {
 interface Place {
   next: number;
   topicId: string | null;
+  /** The job has gone on without it. The place stays, in case it was only out of sight. */
+  isGone?: true;
 }
 
 const STARTED = 'started';
@@ -94,7 +96,11 @@ export class LogIntake implements Intake<Span[]> {
 
   /** Each partition gets a share in proportion to its backlog, so that none runs ahead in event time. */
   async plan(maxBytes: number): Promise<Slice<Span[]>[]> {
-    const backlog = (this.extentsAtStop ?? (await this.look())).map((extent) => this.backlogOf(extent));
+    const extents = this.extentsAtStop ?? (await this.look());
+    const vanished = this.vanishedFrom(extents);
+    for (const [key] of vanished)
+      this.lose(`The partition ${key} is gone, with any records that the job had not processed`);
+    const backlog = extents.map((extent) => this.backlogOf(extent));
     const filled = backlog.filter((span) => countOf(span) > 0);
     await this.weigh(filled, maxBytes);
     const backlogBytes = this.bytesOf(filled);
@@ -109,9 +115,11 @@ export class LogIntake implements Intake<Span[]> {
     });
     for (const span of taken) {
       const place = this.placeOf(span);
-      if (place?.next !== span.end || place.topicId !== span.topicId)
+      if (place?.next !== span.end || place.topicId !== span.topicId || place.isGone)
         this.context.position.set(keyOf(span), { next: span.end, topicId: span.topicId } satisfies Place);
     }
+    for (const [key, place] of vanished)
+      this.context.position.set(key, { ...place, isGone: true } satisfies Place);
     const spans = taken.filter((span) => countOf(span) > 0);
     this.leftBytes = backlogBytes - this.bytesOf(spans);
     return this.cut(spans);
@@ -127,9 +135,21 @@ export class LogIntake implements Intake<Span[]> {
 
   private async look(): Promise<Extent[]> {
     const extents = await this.log.extents();
-    if (extents.every((extent) => extent.end >= (this.placeOf(extent)?.next ?? 0))) return extents;
+    const hasShrunk = extents.some((extent) => extent.end < (this.placeOf(extent)?.next ?? 0));
+    if (!hasShrunk && this.vanishedFrom(extents).length === 0) return extents;
     await this.context.clock.sleep(SECOND_LOOK_MS);
     return this.log.extents();
+  }
+
+  private vanishedFrom(extents: Extent[]): [key: string, place: Place][] {
+    const present = new Set([STARTED, ...extents.map(keyOf)]);
+    return ([...this.context.position] as [string, Place][]).filter(
+      ([key, place]) => !present.has(key) && !place.isGone,
+    );
+  }
+
+  private lose(what: string): void {
+    reportDataLoss(what, this.limits.failOnDataLoss, this.context.log);
   }
 
   private placeOf(span: Span): Place | undefined {
@@ -140,14 +160,15 @@ export class LogIntake implements Intake<Span[]> {
     const { topic, partition, first, end, topicId } = extent;
     const place = this.placeOf(extent);
     if (!place) return extent;
-    const lose = (what: string): void => reportDataLoss(what, this.limits.failOnDataLoss, this.context.log);
     if (topicId !== null && place.topicId !== null && topicId !== place.topicId)
-      lose(
+      this.lose(
         `Partition ${partition} of ${topic} is not the one that the job has read: it was deleted and made again`,
       );
-    else if (place.next < first) lose(agedOut({ ...extent, first: place.next, end: first }));
+    else if (place.next < first) this.lose(agedOut({ ...extent, first: place.next, end: first }));
     else if (place.next > end) {
-      lose(`Partition ${partition} of ${topic} now ends before ${end}, but the job has got to ${place.next}`);
+      this.lose(
+        `Partition ${partition} of ${topic} now ends before ${end}, but the job has got to ${place.next}`,
+      );
       return { ...extent, first: end };
     } else return { ...extent, first: place.next };
     return extent;

@@ -95,6 +95,7 @@ export class Cluster {
           : connections.getFirstAvailable(this.anyBrokers()));
         return (await api.async(connection, ...args)) as ReplyOf<Request>;
       } catch (error) {
+        if (name === 'Metadata' && hasAllTopics(error)) return error.response as ReplyOf<Request>;
         const answer = answerIn(error);
         const delayMs = BUSY_DELAYS_MS[tryCount];
         if (delayMs !== undefined && BUSY.test(answer?.id ?? '')) {
@@ -168,6 +169,12 @@ export class Cluster {
     this.link = undefined;
     await link?.client.close().catch(() => undefined);
   }
+}
+
+/** The client throws if any partition is between leaders, though the job may not need that one. */
+function hasAllTopics(error: unknown): error is kafka.ResponseError {
+  if (!(error instanceof kafka.ResponseError)) return false;
+  return (error.response as ReplyOf<'Metadata'>).topics.every(({ errorCode }) => errorCode === 0);
 }
 
 function apiOf(name: Name, versions: kafka.apiVersionsV3.ApiVersionsResponseApi[]): Api {

@@ -87,6 +87,7 @@ export class Fetcher {
     }
     // A new leader may not have caught up, and remote storage may be slow.
     const what = `Kafka did not send the records ${describeSpan(span)}`;
+    if (extent && extent.end > span.first) throw outage(what, 'the broker has them, but its reply was empty');
     if (failOnDataLoss)
       throw outage(what, 'if they are gone for good, set the option failOnDataLoss to false');
     reportDataLoss(what, false, logToStderr);
