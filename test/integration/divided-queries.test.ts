@@ -14,8 +14,8 @@ function executors(counts) {
   let program;
   return {
     onStart: (request) => (program = request.program),
-    async openQueryRunner(_query, expected) {
-      const { lane, fingerprint } = await program.openLane({ ...counts.context });
+    async openQueryRunner({ staticTables }, expected) {
+      const { lane, fingerprint } = await program.openLane(counts.context, staticTables);
       expect(fingerprint).toEqual(expected);
       async function run(tasks) {
         const results = [];

@@ -50,6 +50,7 @@ test('on Spark, a task that throws or dies is tried again, and one that always t
     }
     const loaded = await once('loaded', () => process.pid);
     await run((n) => (isFirst('/died') ? process.kill(process.pid, 'SIGKILL') : [n, loaded !== process.pid]));
+    if (loaded !== process.pid && isFirst('/stumbled')) throw new Error('on the way to start()');
     await run((n) => {
       if (isFirst('/threw')) throw new Error('just once');
       return process.env.GREETING;
@@ -64,6 +65,28 @@ test('on Spark, a task that throws or dies is tried again, and one that always t
   });
   expect(await server.log(id)).toMatch(/got \[ \[ 1, true \] \].*got \[ 'a = b\\\\ é' \]/s);
   await spark.idle();
+});
+
+test("on Spark, a query that is started again finds its executors, which join with the driver's table", async () => {
+  const server = await spark.openServer();
+  server.folder.write('names.csv', 'id,name\n1,one\n');
+  const source = `import { SparkSession, Trigger } from 'millrace';\n${mainOf(`
+    const spark = SparkSession.builder().getOrCreate();
+    const names = spark.read.option('header', true).schema('id INT, name STRING').csv(args[0]);
+    const counts = spark.readStream.schema('id INT').queue([[[1], [1], [2]]]).join(names, 'id').groupBy('name').count();
+    const run = async (writer) => (await writer.trigger(Trigger.AvailableNow()).start()).awaitTermination();
+    const writerOf = (frame) => frame.writeStream.outputMode('complete');
+    await run(writerOf(counts).foreachBatch(() => Promise.reject(new Error('no')))).then(() => process.exit(3), () => {});
+    spark.streams.addListener({ onQueryStarted: () => fs.rmSync(args[0], { force: true }) });
+    await run(writerOf(counts).format('memory').queryName('counts'));
+    const again = spark.readStream.schema('name STRING').queue([[['one']]]).join(spark.table('counts'), 'name');
+    await run(again.writeStream.foreachBatch(async (batch) => console.log(JSON.stringify(await batch.collect()))));`)}`;
+  const { id } = await server.post(
+    source,
+    onSpark({ args: [server.folder.path('names.csv')], conf: ONE_TRY }),
+  );
+  expect(await server.ended(id, PATIENT)).toMatchObject({ state: 'success', failure: null });
+  expect(await server.log(id)).toMatch(/runs on the driver alone.*\[\{"name":"one","count":2\}\]/s);
 });
 
 test.each([
@@ -83,6 +106,6 @@ test('a master that is not there fails the job, which names it', async () => {
   const server = await spark.openServer(undefined, master);
   const { id } = await server.post(streamOf('ssc.queueStream([[1]]).print();'), onSpark({ conf: ONE_TRY }));
   expect((await server.ended(id, PATIENT)).failure.message).toContain(
-    `Spark at ${master} did not start the job`,
+    `Spark at ${master} could not run the job: the cluster did not answer`,
   );
 });

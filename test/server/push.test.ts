@@ -41,7 +41,7 @@ const keyed = (key) => ({ 'idempotency-key': key });
 test('it keeps the contract of a source', () =>
   expectSourceContract({
     streamOf: (ssc) => ssc.httpPushStream('in'),
-    feed: (body) => deliver({ stream: 'in', body, form: 'unknown', idempotencyKey: null }, true),
+    feed: (body) => deliver({ stream: 'in', body, form: 'unknown', idempotencyKey: null }, false),
     keepsInput: false,
   }));
 
@@ -153,7 +153,7 @@ test("a receiver's rate limit holds for pushes", async () => {
   gather(ssc.httpPushStream('slow'));
   await ssc.start();
   const push = { stream: 'slow', body: 'a\n'.repeat(600), form: 'unknown', idempotencyKey: null };
-  expect([await deliver(push, true), await deliver(push, true)]).toMatchObject([
+  expect([await deliver(push, false), await deliver(push, false)]).toMatchObject([
     { receipt: { records: 600 } },
     { refusal: { code: 'STREAM_BUSY' } },
   ]);

@@ -22,7 +22,7 @@ export interface StreamOptions extends RetryContext {
   heapBytes: number;
   openRunner(stages: StagePlan, files: CheckpointFiles): Promise<StageRunner>;
   /** Only where a query has executors. */
-  openQueryRunner?(fingerprint: string[]): Promise<StageRunner>;
+  openQueryRunner?(fingerprint: string[], staticTables: unknown): Promise<StageRunner>;
   /** Called once the checkpoint is open, before any input is taken. */
   onStarted(steps: OutlineStep[]): void;
   onStage(batch: ActiveBatch): void;
@@ -38,7 +38,7 @@ export interface Program {
   readonly intervalMs: number;
   readonly graph?: Graph;
   /** In place of a graph: prepares an executor for a query's tasks. */
-  readonly openLane?: (context: RetryContext) => Promise<ReadyLane>;
+  readonly openLane?: (context: RetryContext, staticTables: unknown) => Promise<ReadyLane>;
   assemble(options: StreamOptions, closers: Closers): Promise<Schedule>;
 }
 

@@ -5,6 +5,7 @@ import { CheckpointFiles } from '../checkpoint/format.js';
 import { systemProcesses } from '../checkpoint/process-identity.js';
 import { type Clock, systemClock } from '../clock.js';
 import { type Stream, type StreamOptions, startStream } from '../driver/stream.js';
+import { messageOf } from '../errors.js';
 import { logToStderr } from '../log.js';
 import { type Conf, confKey, type EngineSettings, parseEngineSettings } from '../settings.js';
 import { ViewPublisher } from '../sql/view-folder.js';
@@ -16,7 +17,8 @@ import { Executor } from '../tasks/executor.js';
 import { laneRunner, type StageRunner } from '../tasks/stage-runner.js';
 import type { StreamOutline } from './job.js';
 import { Outlines, progressAt } from './outlines.js';
-import type { DatabaseRoom, QueryAddress, Runtime, StartedStream, StreamRequest } from './runtime.js';
+import { QueryAddresses } from './query-addresses.js';
+import type { DatabaseRoom, QueryBrief, Runtime, StartedStream, StreamRequest } from './runtime.js';
 
 /** Each has a default that suits a plain script. */
 export interface DriverOptions
@@ -41,7 +43,7 @@ export interface DriverOptions
   /** Where a stream goes when the job names no folder, and whether a later job can continue from there. */
   defaultCheckpoint?: { dir: string; isKept: boolean };
   /** Without it, queries run on this thread alone. */
-  openQueryRunner?(query: QueryAddress, fingerprint: string[]): Promise<StageRunner>;
+  openQueryRunner?: (query: QueryBrief, fingerprint: string[]) => Promise<StageRunner>;
   onStart?(request: StreamRequest, stream: StartedStream): void;
   onCheckpointOpen?(dir: string, outline: StreamOutline): void;
 }
@@ -59,7 +61,8 @@ export class DriverRuntime implements Runtime {
   private readonly computing = new Map<string, Promise<Uint8Array>>();
   private readonly jobKey: string;
   private readonly outlines = new Outlines();
-  private readonly queryCounts = new Map<string | undefined, number>();
+  private readonly queryAddresses = new QueryAddresses();
+  private readonly queryFailures: QueryBrief['failures'] = new Map();
   private lastOpening: Promise<Stream> | undefined;
   private unnamedCount = 0;
 
@@ -90,6 +93,8 @@ export class DriverRuntime implements Runtime {
     const { program, listeners } = request;
     const reach = { settings, log, mayBeAway: Boolean(options.expectsCheckpoint), mustFence: true };
     const storage = options.storage ?? (dir === undefined ? new MemoryStorage() : openStorage(dir, reach));
+    const { openQueryRunner } = options;
+    const address = program.graph ? '' : this.queryAddresses.next(request.name);
     let place = 0;
     const streamOptions: StreamOptions = {
       listeners,
@@ -104,7 +109,10 @@ export class DriverRuntime implements Runtime {
       openRunner:
         options.openRunner ??
         (async (stages, files) => laneRunner([new Executor(stages, settings, files)], this)),
-      openQueryRunner: program.graph ? undefined : this.queryRunnerOpener(request.name),
+      openQueryRunner:
+        openQueryRunner &&
+        ((fingerprint, staticTables) =>
+          openQueryRunner({ address, failures: this.queryFailures, staticTables }, fingerprint)),
       onStarted: (steps) => {
         this.views?.publish({ checkpointDir: undefined, batchId: null });
         place = outlines.add(steps);
@@ -132,14 +140,17 @@ export class DriverRuntime implements Runtime {
         );
       },
     };
+    if (openQueryRunner && address) void this.noteFailure(address, stream);
     options.onStart?.(request, stream);
     return stream;
   }
 
-  private queryRunnerOpener(name: string | undefined): StreamOptions['openQueryRunner'] {
-    const ordinal = (this.queryCounts.get(name) ?? 0) + 1;
-    this.queryCounts.set(name, ordinal);
-    return this.options.openQueryRunner?.bind(undefined, { name, ordinal });
+  private async noteFailure(address: string, { started, ended }: StartedStream): Promise<void> {
+    const note = (hadStarted: boolean) => (error: unknown) => {
+      if (!this.queryFailures.has(address))
+        this.queryFailures.set(address, { message: messageOf(error), hadStarted });
+    };
+    await Promise.all([started.catch(note(false)), ended.catch(note(true))]);
   }
 
   /** A further stream of one job is other code, so it gets a folder of its own inside the job's. */

@@ -86,16 +86,12 @@ export default async function runDriver({
 }): Promise<JobOutcome> {
   unbufferOutput(spec.mergesOutput);
   reportUsage('driver');
-  let hasStarted = false;
-  const emit = (event: JobEvent): void => {
-    hasStarted ||= event.type === 'streamStarting';
-    port.postMessage(event);
-  };
+  const emit: Emit = (event) => port.postMessage(event);
   leaveLastWords((lastWords) => port.postMessage({ lastWords }));
   const life = new JobLife(systemClock);
   port.on('message', async (request: StopRequest | PushRequest) => {
     if (!('push' in request)) return life.stop(request);
-    emit({ type: 'pushAnswered', id: request.id, answer: await deliver(request.push, hasStarted) });
+    emit({ type: 'pushAnswered', id: request.id, answer: await deliver(request.push, life.isStarting) });
   });
   const spark = await sparkExecutorsOf(spec, emit);
   const runMain = async (): Promise<void> => {

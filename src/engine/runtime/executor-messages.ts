@@ -4,7 +4,7 @@ import type { Failure } from '../errors.js';
 import type { RemoteFault } from '../tasks/retry.js';
 import type { TaskResult } from '../tasks/task.js';
 import type { JobSpec } from './job.js';
-import type { QueryAddress } from './runtime.js';
+import type { QueryBrief } from './runtime.js';
 
 /** What an executor needs to bring its own `main` to the point where the driver's is. */
 export interface ExecutorBrief {
@@ -14,7 +14,7 @@ export interface ExecutorBrief {
   earlierEnds: (Failure | null)[];
   checkpointDir: string;
   /** The structured query to serve, in place of the DStreams that are running. */
-  query?: QueryAddress;
+  query?: QueryBrief;
 }
 
 export type ExecutorReply = { fingerprint: string[] } | { result: TaskResult } | { fault: RemoteFault };

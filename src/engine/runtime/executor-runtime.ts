@@ -10,6 +10,7 @@ import type { ReadyLane } from '../tasks/stage-runner.js';
 import { loadMain } from './entry.js';
 import type { ExecutorBrief } from './executor-messages.js';
 import { databaseRoomOf } from './job.js';
+import { QueryAddresses } from './query-addresses.js';
 import { type Runtime, type StartedStream, type StreamRequest, setRuntime } from './runtime.js';
 
 const forever = new Promise<never>(() => undefined);
@@ -29,7 +30,7 @@ function standIn(started: Promise<void>, ended: Promise<void>): StartedStream {
 class ExecutorRuntime implements Runtime {
   readonly clock = systemClock;
   readonly log = logToStderr;
-  private namesakeCount = 0;
+  private readonly queryAddresses = new QueryAddresses();
 
   constructor(
     private readonly brief: ExecutorBrief,
@@ -58,8 +59,14 @@ class ExecutorRuntime implements Runtime {
     const settings = parseEngineSettings(this.conf);
     const done = Promise.resolve();
     if (openLane) {
-      if (!query || query.name !== name || ++this.namesakeCount !== query.ordinal) return standIn(done, done);
-      this.onArrival(openLane({ settings, clock, log }));
+      const address = this.queryAddresses.next(name);
+      const failure = query?.failures.get(address);
+      if (failure) {
+        const failed = Promise.reject(new Error(failure.message));
+        return standIn(failure.hadStarted ? done : failed, failed);
+      }
+      if (query?.address !== address) return standIn(done, done);
+      this.onArrival(openLane({ settings, clock, log }, query.staticTables));
     } else if (earlierEnds.length > 0) {
       const failure = earlierEnds.shift();
       return standIn(done, failure ? Promise.reject(new Error(failure.message)) : done);

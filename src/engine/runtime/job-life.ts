@@ -14,6 +14,7 @@ export class JobLife {
   private settle: (outcome: JobOutcome) => void = () => undefined;
   private readonly streams = new Set<StartedStream>();
   private streamFailure: Failure | null = null;
+  private openingCount = 0;
   private hasMainReturned = false;
   private isStopping = false;
 
@@ -21,6 +22,11 @@ export class JobLife {
     this.outcome = new Promise((resolve) => {
       this.settle = resolve;
     });
+  }
+
+  /** Whether no stream runs yet, or `main` is waiting for one to start. */
+  get isStarting(): boolean {
+    return this.streams.size === 0 || this.openingCount > 0;
   }
 
   watchMain(main: Promise<unknown>): void {
@@ -37,6 +43,8 @@ export class JobLife {
     if (this.isStopping) this.conclude();
     this.streams.add(stream);
     this.streamFailure = null;
+    this.openingCount++;
+    void stream.started.catch(() => undefined).then(() => this.openingCount--);
     stream.ended.then(
       () => this.onStreamEnded(request, stream, null),
       (error: unknown) => this.onStreamEnded(request, stream, toFailure(error)),

@@ -16,11 +16,12 @@ export interface StreamRequest {
   isAwaited(): boolean;
 }
 
-/** Tells a query from the others that `main` starts. */
-export interface QueryAddress {
-  name: string | undefined;
-  /** Among those of its name, from 1. */
-  ordinal: number;
+/** What an executor needs to reach one of the queries that `main` starts, and to plan it as the driver did. */
+export interface QueryBrief {
+  address: string;
+  /** By their addresses. */
+  failures: Map<string, { message: string; hadStarted: boolean }>;
+  staticTables: unknown;
 }
 
 export interface StartedStream {

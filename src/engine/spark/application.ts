@@ -66,6 +66,7 @@ export class Application {
 
   private constructor(
     readonly info: ApplicationInfo,
+    private readonly master: string,
     private readonly link: Link,
     private readonly ended: Promise<MillraceError>,
   ) {
@@ -89,8 +90,8 @@ export class Application {
         throw await ended;
       });
       if (header.error)
-        throw sparkFailure(`Spark at ${spec.spark.master} did not start the job`, header.error);
-      return new Application(header, link, ended);
+        throw sparkFailure(`Spark at ${spec.spark.master} could not run the job`, header.error);
+      return new Application(header, spec.spark.master, link, ended);
     } finally {
       server.close();
     }
@@ -106,7 +107,7 @@ export class Application {
         const { fault, error } = message.header;
         this.onDeath.delete(reject);
         if (fault) reject(new RemoteError(JSON.parse(fault)));
-        else if (error) reject(sparkFailure('Spark could not run a stage', error));
+        else if (error) reject(sparkFailure(`Spark at ${this.master} could not run the job`, error));
         else resolve(message);
       });
       send(this.link.socket, { ...request, id }, blocks);

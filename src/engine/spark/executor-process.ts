@@ -59,13 +59,16 @@ socket.write(token as string);
 const receiving = new Receiving(socket);
 const greeting = await receiving.next<{ dir: string }>();
 const starting = startServer(decodeShared(greeting.blocks[0] as Uint8Array), greeting.header.dir);
-// Each task reports it.
-starting.catch(() => undefined);
+let hasFailedToStart = false;
+// The first task reports it, and the next gets a new process.
+starting.catch(() => {
+  hasFailedToStart = true;
+});
 for (;;) {
   const { blocks } = await receiving.next().catch(() => process.exit());
   try {
     send(socket, {}, await (await starting).serve(blocks));
   } catch (error) {
-    send(socket, { fault: toRemoteFault(error) });
+    send(socket, { fault: toRemoteFault(error), isUnusable: hasFailedToStart });
   }
 }

@@ -34,7 +34,7 @@ export function openInbox(name: string, inbox: Inbox): () => void {
   if (inboxes.get(name))
     throw new MillraceError(
       'INVALID_OPTION',
-      `Two sources take pushes to "${name}". Give each its own name, or define the stream once and use it twice.`,
+      `Two sources take pushes to "${name}". Give each its own name. One DStream can feed several outputs, but only one query can read a name.`,
     );
   inboxes.set(name, inbox);
   return () => {
@@ -49,12 +49,12 @@ export function notReady(stream: string): MillraceError {
   );
 }
 
-/** Until the job has started a stream, it may yet define any. */
-export async function deliver(push: Push, hasStarted: boolean): Promise<PushAnswer> {
+/** A job that `isStarting` may yet define any stream. */
+export async function deliver(push: Push, isStarting: boolean): Promise<PushAnswer> {
   try {
     const inbox = inboxes.get(push.stream);
     if (inbox) return { receipt: await inbox(push) };
-    if (!hasStarted || inboxes.has(push.stream)) throw notReady(push.stream);
+    if (isStarting || inboxes.has(push.stream)) throw notReady(push.stream);
     const fix =
       inboxes.size > 0
         ? `Its streams are ${[...inboxes.keys()].join(', ')}`

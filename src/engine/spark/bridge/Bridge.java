@@ -15,6 +15,8 @@ import org.apache.spark.api.java.JavaSparkContext;
 
 /** Spark's driver. It does what Millrace's driver asks, and ends when that hangs up. */
 public final class Bridge {
+  private static final String STOPPED = "the cluster did not answer, or has ended the application. The job's log has the cause.";
+
   public static void main(String[] args) throws IOException {
     String[] address = System.getenv(NodeProcess.ADDRESS_VARIABLE).split(" ");
     Socket socket = new Socket(NodeProcess.LOOPBACK, Integer.parseInt(address[0]));
@@ -23,6 +25,7 @@ public final class Bridge {
     SparkContext context;
     try {
       context = new SparkContext(new SparkConf());
+      if (context.isStopped()) throw new IllegalStateException(STOPPED);
       context.addArchive(args[0] + "#" + NodeProcess.ARCHIVE_NAME);
     } catch (Exception error) {
       wire.write(Map.of("error", String.valueOf(error.getMessage())), List.of());
@@ -62,8 +65,8 @@ public final class Bridge {
     } catch (Throwable error) {
       Throwable cause = error;
       while (cause != null && !(cause instanceof NodeProcess.Fault)) cause = cause.getCause();
-      String kind = cause == null ? "error" : "fault";
-      wire.write(Map.of("id", id, kind, cause == null ? error.toString() : cause.getMessage()), List.of());
+      if (cause != null) wire.write(Map.of("id", id, "fault", cause.getMessage()), List.of());
+      else wire.write(Map.of("id", id, "error", stages.isStopped() ? STOPPED : error.toString()), List.of());
     }
     return null;
   }

@@ -14,6 +14,13 @@ import org.apache.spark.broadcast.Broadcast;
 final class NodePool {
   record Launch(int stream, List<String> command, int cores, Broadcast<byte[]> brief) implements Serializable {}
 
+  /** The streams as they were when a stage began. They are numbered in order. */
+  record Streams(Set<Integer> open, int latest) implements Serializable {
+    boolean hasEnded(int stream) {
+      return stream <= latest && !open.contains(stream);
+    }
+  }
+
   private static final Map<Integer, NodePool> BY_STREAM = new HashMap<>();
 
   private final List<NodeProcess> all = new ArrayList<>();
@@ -25,10 +32,10 @@ final class NodePool {
     idle.addAll(all);
   }
 
-  /** Also ends the pools of streams that have ended. Streams are numbered in order, so a later one is just not known yet. */
-  static synchronized NodePool of(Launch launch, Set<Integer> open) {
+  /** Also ends the pools of streams that have ended. */
+  static synchronized NodePool of(Launch launch, Streams known) {
     for (int stream : List.copyOf(BY_STREAM.keySet())) {
-      if (stream < Collections.max(open) && !open.contains(stream)) BY_STREAM.remove(stream).all.forEach(NodeProcess::end);
+      if (known.hasEnded(stream)) BY_STREAM.remove(stream).all.forEach(NodeProcess::end);
     }
     return BY_STREAM.computeIfAbsent(launch.stream(), stream -> new NodePool(launch));
   }

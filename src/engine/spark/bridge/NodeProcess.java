@@ -48,6 +48,7 @@ final class NodeProcess {
       throw new IOException("Node ended with code " + code + " during a task. The executor's log has the cause. "
           + "If it ran out of memory, raise executorMemory.");
     }
+    if (reply.header().path("isUnusable").asBoolean()) process.destroyForcibly().waitFor();
     if (reply.header().has("fault")) throw new Fault(reply.header().get("fault").toString());
     return reply.blocks();
   }

@@ -47,12 +47,18 @@ final class Stages {
   private final Map<Integer, NodePool.Launch> streams = new ConcurrentHashMap<>();
   private final Map<Integer, JavaRDD<Output>> runs = new ConcurrentHashMap<>();
   private final Map<Integer, JavaRDD<Input>> shuffles = new ConcurrentHashMap<>();
+  private int latestStream;
 
   Stages(JavaSparkContext context) {
     this.context = context;
   }
 
-  Reply open(int stream, JsonNode request, byte[] brief) {
+  boolean isStopped() {
+    return context.sc().isStopped();
+  }
+
+  synchronized Reply open(int stream, JsonNode request, byte[] brief) {
+    latestStream = Math.max(latestStream, stream);
     List<String> command = new ArrayList<>();
     request.get("command").forEach(word -> command.add(word.asText()));
     streams.put(stream, new NodePool.Launch(stream, command, request.get("cores").asInt(), context.broadcast(brief)));
@@ -76,14 +82,14 @@ final class Stages {
     ClassTag<Task> tag = ClassTag.apply(Task.class);
     JavaRDD<Task> tasks = JavaRDD.fromRDD(context.sc().makeRDD(toScala(placed), tag), tag);
     NodePool.Launch launch = streams.get(request.get("stream").asInt());
-    Set<Integer> open = Set.copyOf(streams.keySet());
+    NodePool.Streams known = knownStreams();
     JavaRDD<Output> outputs;
     if (wanted.stream().allMatch(JsonNode::isEmpty)) {
-      outputs = tasks.map(task -> compute(launch, open, task, Collections.emptyIterator()));
+      outputs = tasks.map(task -> compute(launch, known, task, Collections.emptyIterator()));
     } else {
       JavaRDD<Input> inputs = route(wanted).partitionBy(new HashPartitioner(wanted.size())).values();
       shuffles.put(run, inputs);
-      outputs = tasks.zipPartitions(inputs, (task, own) -> List.of(compute(launch, open, task.next(), own)).iterator());
+      outputs = tasks.zipPartitions(inputs, (task, own) -> List.of(compute(launch, known, task.next(), own)).iterator());
     }
     runs.put(run, outputs.persist(StorageLevel.MEMORY_AND_DISK()));
     context.setJobDescription(request.get("description").asText());
@@ -106,6 +112,10 @@ final class Stages {
       if (outputs != null) outputs.unpersist(false);
     }
     return Reply.NONE;
+  }
+
+  private synchronized NodePool.Streams knownStreams() {
+    return new NodePool.Streams(Set.copyOf(streams.keySet()), latestStream);
   }
 
   /** Labels blocks with the tasks that want them. Each task names its own as [run, task, block]. */
@@ -135,13 +145,13 @@ final class Stages {
     }, false));
   }
 
-  private static Output compute(NodePool.Launch launch, Set<Integer> open, Task task, Iterator<Input> inputs) throws Exception {
+  private static Output compute(NodePool.Launch launch, NodePool.Streams known, Task task, Iterator<Input> inputs) throws Exception {
     byte[][] blocks = new byte[1 + task.inputCount()][];
     blocks[0] = task.bytes();
     inputs.forEachRemaining(input -> blocks[1 + input.position()] = input.bytes());
     BlockManagerId here = SparkEnv.get().blockManager().blockManagerId();
     String place = "executor_" + here.host() + "_" + here.executorId();
-    return new Output(place, NodePool.of(launch, open).run(task.home(), Arrays.asList(blocks)));
+    return new Output(place, NodePool.of(launch, known).run(task.home(), Arrays.asList(blocks)));
   }
 
   private static <Item> Seq<Item> toScala(List<Item> items) {

@@ -26,6 +26,7 @@ const CHECKPOINT_OPTION = 'checkpointLocation';
 function planView(latest: () => View): PlanRelation {
   return async (planner) => {
     const { frames, columns = [] } = latest();
+    planner.plan.needsDriver = true;
     const schema = columns.map((_, at) => ({ name: `c${at}`, type: 'VARCHAR' }));
     const source = queueSource('records', [readRecords(frames)], {}) as Source;
     const { name: texts } = await planner.staticTable({ format: 'records', source, schema });
@@ -99,6 +100,7 @@ export class DataStreamWriter extends OptionBuilder {
       write: async ({ name, identity }) => {
         current = identity;
         const batch = this.#frameOf(({ plan }) => {
+          plan.needsDriver = true;
           if (current === identity) return plan.view(`FROM ${name}`, STATIC);
           throw new MillraceError(
             'INVALID_ARGUMENT',

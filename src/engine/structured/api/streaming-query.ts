@@ -100,8 +100,8 @@ export class StreamingQuery {
     this.stream = runtime.start({
       program: {
         intervalMs: definition.trigger.intervalMs,
-        openLane: async (context) =>
-          (await import('../run/query-lane.js')).openQueryLane(definition, context),
+        openLane: async (context, staticTables) =>
+          (await import('../run/query-lane.js')).openQueryLane(definition, context, staticTables),
         assemble: async (options, closers) =>
           (await import('../run/assemble.js')).assembleQuery(
             { ...definition, runId, observer },

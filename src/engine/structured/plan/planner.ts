@@ -1,6 +1,4 @@
-import type { RetryContext } from '../../tasks/retry.js';
 import type { JsFunction } from '../database/js-functions.js';
-import { loadStaticTable } from '../sources/static-table.js';
 import type { TableSource } from '../sources/table-source.js';
 import type { QueryPlan } from './query-plan.js';
 import type { Relation } from './relation.js';
@@ -8,6 +6,8 @@ import { planSql } from './select.js';
 
 /** How a DataFrame or a view becomes part of a query. */
 export type PlanRelation = (planner: Planner) => Promise<Relation>;
+
+export type LoadTable = (plan: QueryPlan, definition: TableSource) => Promise<Relation>;
 
 /** What a session has named, in lower case. */
 export interface Names {
@@ -20,7 +20,7 @@ export class Planner {
   constructor(
     readonly plan: QueryPlan,
     private readonly names: Names,
-    private readonly context: RetryContext,
+    private readonly loadTable: LoadTable,
   ) {}
 
   sql(sql: string, views = this.names.views): Promise<Relation> {
@@ -31,6 +31,6 @@ export class Planner {
   }
 
   staticTable(definition: TableSource): Promise<Relation> {
-    return loadStaticTable(this.plan, definition, this.context);
+    return this.loadTable(this.plan, definition);
   }
 }

@@ -35,6 +35,10 @@ export class QueryPlan {
   /** For the job's log. */
   readonly warnings: string[] = [];
   usesBatchTime = false;
+  /** Whether it reads what only the driver has, such as a memory sink's table. */
+  needsDriver = false;
+  /** In the order in which they were added. */
+  readonly staticTables: BatchTable[] = [];
   private readonly relations = new Map<string, Relation>();
   private readonly batchTables: BatchTable[] = [];
   /** The relations of which a step reads every column. */
@@ -97,6 +101,7 @@ export class QueryPlan {
     const table = new BatchTable(this.connection, this.newName(), columns);
     await table.create();
     await fill(table);
+    this.staticTables.push(table);
     return this.define(table.name, await this.connection.describe(table.name), STATIC);
   }
 

@@ -1,22 +1,23 @@
 import type { Checkpoint } from '../../checkpoint/checkpoint.js';
 import type { StoredStep } from '../../checkpoint/format.js';
 import type { GraphShape } from '../../checkpoint/layout.js';
+import type { Clock } from '../../clock.js';
 import { BatchSize } from '../../driver/batch-size.js';
 import { type Input, Inputs } from '../../driver/inputs.js';
 import { type Closers, openCheckpoint, type StreamOptions, startSink } from '../../driver/stream.js';
 import type { OutlineStep } from '../../graph/outline.js';
 import { StepState } from '../../state/step-state.js';
-import type { RetryContext } from '../../tasks/retry.js';
 import type { Trigger } from '../api/trigger.js';
 import type { Connection } from '../database/database.js';
 import { StateTable } from '../operators/state-table.js';
-import { type Names, Planner, type PlanRelation } from '../plan/planner.js';
+import { type LoadTable, type Names, Planner, type PlanRelation } from '../plan/planner.js';
 import { type PlanStep, QueryPlan } from '../plan/query-plan.js';
 import type { OutputMode, Relation } from '../plan/relation.js';
 import type { StreamingQueryProgress } from '../query-progress.js';
 import type { TableSink } from '../sinks/table-sink.js';
 import type { SourceTable } from '../sources/source-table.js';
-import { fingerprintOf, summingStepOf } from './division.js';
+import { readingTables } from '../sources/static-table.js';
+import { openExecutors, summingStepOf } from './division.js';
 import { EventClock } from './event-clock.js';
 import { ProgressReporter, type QueryObserver } from './progress-reporter.js';
 import { labelOf, QueryBatch, type QueryContext } from './query-batch.js';
@@ -88,10 +89,11 @@ async function restore(
 export async function planQuery(
   { mode, names, planRelation }: Pick<QuerySpec, 'mode' | 'names' | 'planRelation'>,
   connection: Connection,
-  context: RetryContext,
+  clock: Clock,
+  loadTable: LoadTable,
 ): Promise<{ queryPlan: QueryPlan; output: Relation }> {
-  const queryPlan = await QueryPlan.open(connection, mode, context.clock);
-  const output = await planRelation(new Planner(queryPlan, names, context));
+  const queryPlan = await QueryPlan.open(connection, mode, clock);
+  const output = await planRelation(new Planner(queryPlan, names, loadTable));
   await queryPlan.finish(output);
   return { queryPlan, output };
 }
@@ -106,7 +108,7 @@ export async function assembleQuery(
   const { settings, clock, log } = options;
   const connection = await spec.connect();
   closers.push(() => connection.close());
-  const { queryPlan, output } = await planQuery(spec, connection, options);
+  const { queryPlan, output } = await planQuery(spec, connection, clock, readingTables(options));
   const result = new QueryResult(connection, output);
   sink.check?.(result.table.columns, mode);
   closers.push(
@@ -116,7 +118,7 @@ export async function assembleQuery(
   for (const warning of queryPlan.warnings) log(warning);
 
   const { steps } = queryPlan;
-  const runner = await options.openQueryRunner?.(fingerprintOf(steps));
+  const runner = await openExecutors(queryPlan, options);
   closers.push(async () => runner?.close());
   const checkpoint = await openCheckpoint(options, shapeOf(steps.flatMap(storedPartsOf), sink), 1, closers);
   const { slots, sources, eventClockState } = await restore(queryPlan, checkpoint);

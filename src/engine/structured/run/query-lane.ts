@@ -4,7 +4,7 @@ import { stepError } from '../../tasks/step-error.js';
 import type { QueryTask, TaskResult } from '../../tasks/task.js';
 import type { SourceTable } from '../sources/source-table.js';
 import { planQuery, type QuerySpec } from './assemble.js';
-import { fingerprintOf, type Share, summingStepOf } from './division.js';
+import { type ExportedTable, fingerprintOf, importingTables, type Share, summingStepOf } from './division.js';
 import { labelOf } from './query-batch.js';
 import { readSource } from './read-source.js';
 
@@ -12,8 +12,14 @@ import { readSource } from './read-source.js';
 export async function openQueryLane(
   spec: Pick<QuerySpec, 'mode' | 'names' | 'planRelation' | 'connect'>,
   context: RetryContext,
+  staticTables: unknown,
 ): Promise<ReadyLane> {
-  const { queryPlan, output } = await planQuery(spec, await spec.connect(), context);
+  const { queryPlan, output } = await planQuery(
+    spec,
+    await spec.connect(),
+    context.clock,
+    importingTables(staticTables as ExportedTable[]),
+  );
   const { steps } = queryPlan;
   const summing = summingStepOf(steps, output);
   if (!summing) for (const step of steps) if ('source' in step) step.source.keepRows();

@@ -4,6 +4,7 @@ import { type Names, Planner, type PlanRelation } from '../plan/planner.js';
 import { QueryPlan } from '../plan/query-plan.js';
 import type { OutputMode } from '../plan/relation.js';
 import type { ResultTable } from '../sinks/table-sink.js';
+import { readingTables } from '../sources/static-table.js';
 
 export interface StaticQuery extends RetryContext {
   connection: Connection;
@@ -16,7 +17,7 @@ export interface StaticQuery extends RetryContext {
 export async function planStaticQuery(query: StaticQuery, planRelation: PlanRelation): Promise<ResultTable> {
   const { connection, mode, clock, names } = query;
   const { name, columns } = await planRelation(
-    new Planner(await QueryPlan.open(connection, mode, clock), names, query),
+    new Planner(await QueryPlan.open(connection, mode, clock), names, readingTables(query)),
   );
   return { connection, name, columns };
 }

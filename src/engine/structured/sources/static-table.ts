@@ -9,6 +9,7 @@ import { emptyResult } from '../../tasks/task.js';
 import type { Connection } from '../database/database.js';
 import type { DataType, Field } from '../language/data-types.js';
 import { quoteText } from '../language/tokens.js';
+import type { LoadTable } from '../plan/planner.js';
 import type { QueryPlan } from '../plan/query-plan.js';
 import type { Relation } from '../plan/relation.js';
 import { type ReadBatch, SourceTable } from './source-table.js';
@@ -111,8 +112,12 @@ async function planAll(source: Source, context: RetryContext): Promise<ReadBatch
   }
 }
 
+export function readingTables(context: RetryContext): LoadTable {
+  return (plan, definition) => loadStaticTable(plan, definition, context);
+}
+
 /** Reads a table once, as a stream of the same format would be read. */
-export async function loadStaticTable(
+async function loadStaticTable(
   plan: QueryPlan,
   definition: TableSource,
   context: RetryContext,
