@@ -9,6 +9,7 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -16,7 +17,8 @@ import { onTestFinished } from 'vitest';
 /** A scratch folder that is removed after the test. */
 export function scratch() {
   const root = realpathSync(mkdtempSync(join(tmpdir(), 'millrace-test-')));
-  onTestFinished(() => rmSync(root, { recursive: true, force: true }));
+  // The jobs of a server that was just killed write for a moment longer.
+  onTestFinished(() => rm(root, { recursive: true, force: true, maxRetries: 10 }));
   const path = (name) => join(root, name);
   return {
     root,
