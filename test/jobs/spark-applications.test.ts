@@ -247,6 +247,17 @@ describe('in cluster mode', () => {
     await until(() => !isAlive(spark.calls[1].pid));
   });
 
+  test('a ResourceManager that is still recovering is not believed to have lost the job', async () => {
+    const { spark, open, submit } = await setUp('yarn', 'cluster');
+    const server = await open();
+    const id = await submit(server);
+    spark.haState = 'INITIALIZING';
+    const app = spark.apps.pop();
+    await server.logged(id, 'it is INITIALIZING');
+    spark.apps.push({ ...app, state: 'FINISHED', finalStatus: 'SUCCEEDED' });
+    expect((await server.ended(id)).state).toBe('success');
+  });
+
   test('nothing goes to a YARN that cannot be asked', async () => {
     const { spark, folder, open } = await setUp('yarn', 'cluster');
     spark.isWebDown = true;

@@ -101,6 +101,16 @@ describe('a request for spark-submit', () => {
     expect(spark.calls[0].args.at(-2)).toMatch(/^spark.jars=\/.*\/uploads\/\w+\/a.jar$/);
   });
 
+  test('is checked again by a restart, which submits the file as it is by then', async () => {
+    const { spark, server, folder, file } = await open();
+    const first = await server.ended((await server.submit({ file: file('app.py', 'process.exit(1)') })).id);
+    const restart = (body) => server.call('POST', `/batches/${first.id}/restart`, body);
+    await expect(restart({ jars: [folder.write('outside.jar', '')] })).rejects.toThrow('BUNDLE_NOT_ALLOWED');
+    file('app.py', '');
+    expect([first.state, (await server.ended((await restart()).id)).state]).toEqual(['dead', 'success']);
+    expect(spark.calls).toHaveLength(2);
+  });
+
   test("is refused, with nothing stored, beyond the operator's limits", async () => {
     const sparkDenyConf = ['spark.driver.extra*', 'spark.executor.instances', 'proxyUser'];
     const { spark, server, folder, file } = await open({ deployMode: 'cluster', sparkDenyConf });

@@ -30,6 +30,7 @@ export async function scriptedSpark() {
     apps: [],
     driverLog: { stdout: '', stderr: '' },
     isWebDown: false,
+    haState: 'ACTIVE',
     ignoresKills: false,
     /** Awaited between the cluster's taking a submission and `spark-submit`'s hearing of it. */
     delay: undefined,
@@ -90,6 +91,7 @@ export async function scriptedSpark() {
       const [log, offset] = [Buffer.from(spark.driverLog[query.get('logType')]), Number(query.get('offset'))];
       return `==== Bytes ${offset}-${log.length} of ${log.length} of /work/log ====\n${log.subarray(offset)}`;
     }
+    if (pathname.endsWith('/info')) return { clusterInfo: { haState: spark.haState } };
     const killed = spark.apps.find(({ id }) => pathname.endsWith(`/${id}/state`));
     if (killed) return spark.ignoresKills ? {} : Object.assign(killed, JSON.parse(body));
     const app = spark.apps.filter(({ tags }) => tags.includes(query.get('applicationTags')));

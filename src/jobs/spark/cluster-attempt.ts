@@ -1,13 +1,15 @@
 import { systemClock } from '../../engine/clock.js';
 import { messageOf } from '../../engine/errors.js';
 import { type AttemptOutcome, failed } from '../launch/launcher.js';
-import type { Cluster, Ending, Report } from './cluster.js';
+import type { Cluster, Ending } from './cluster.js';
 import { outcomeOf } from './outcomes.js';
 import type { ApplicationRecord } from './record.js';
 import type { Submitter } from './submitter.js';
 import type { Transcript } from './transcript.js';
 
-const POLL_MS = 1000;
+/** Polls come quickly after a launch or a stop, and then slow down. */
+const FIRST_POLL_MS = 125;
+const LONGEST_POLL_MS = 1000;
 /** A cluster may be a moment behind a submission. */
 const MISSES_TO_BE_SURE = 3;
 
@@ -16,6 +18,7 @@ export class ClusterAttempt {
   readonly ended: Promise<AttemptOutcome>;
   private isStopping = false;
   private misses = 0;
+  private pollMs = FIRST_POLL_MS;
   private pause = new AbortController();
 
   /** Aborting `over` leaves the application, and `spark-submit`, running. */
@@ -32,6 +35,7 @@ export class ClusterAttempt {
 
   stop(): void {
     this.isStopping = true;
+    this.pollMs = FIRST_POLL_MS;
     this.pause.abort();
   }
 
@@ -53,7 +57,8 @@ export class ClusterAttempt {
         this.transcript.end();
         return outcome;
       }
-      await systemClock.sleep(POLL_MS, this.pause.signal);
+      await systemClock.sleep(this.pollMs, this.pause.signal);
+      this.pollMs = Math.min(LONGEST_POLL_MS, 2 * this.pollMs);
     }
     this.transcript.end();
     return { type: 'detached' };
@@ -69,7 +74,7 @@ export class ClusterAttempt {
     const report = await cluster.report();
     this.misses = report || maySubmit ? 0 : this.misses + 1;
     if (!report) return this.misses < MISSES_TO_BE_SURE ? undefined : this.outcomeOfUnknown();
-    const { isRunning, ending, ...facts }: Report = report;
+    const { isRunning, ending, ...facts } = report;
     transcript.keep(facts);
     if (isRunning || ending?.state === 'succeeded') transcript.running();
     if (ending) return this.outcomeOfEnding(ending);

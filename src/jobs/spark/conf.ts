@@ -25,12 +25,8 @@ const FILE_KEYS = [
   'spark.yarn.keytab',
 ];
 
-/** The first two would replace the master, and the third lets a proxy user's code run as the server's user. */
-const ALWAYS_DENIED = [
-  'spark.remote',
-  'spark.api.mode',
-  'spark.submit.proxyUser.allowCustomClasspathInClusterMode',
-];
+/** The first would replace the master, and the second lets a proxy user's code run as the server's user. */
+const ALWAYS_DENIED = ['spark.remote', 'spark.submit.proxyUser.allowCustomClasspathInClusterMode'];
 
 /** Livy's fields, by the key that each becomes. Only YARN knows Livy's key for archives. */
 export function fieldsAsConf(

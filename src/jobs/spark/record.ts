@@ -27,6 +27,8 @@ interface Facts extends ApplicationInfo {
   destination?: Destination;
   /** What the cluster calls the submission: a driver's id on standalone, and the application's on YARN. */
   submissionId?: string;
+  /** The last that Spark's own client has said of a standalone driver. */
+  driverState?: string;
   /** How much of each output is in the job's log already. */
   copiedBytes?: Record<string, number>;
 }

@@ -21,6 +21,12 @@ const LOG_PAGE_BYTES = MIB;
 const MOST_LOG_PAGES = 16;
 const LOG_HEADER = /^==== Bytes \d+-(\d+) of (\d+) of .* ====\n/;
 
+/** Runs Spark's own client, with the operator's defaults, until it can tell the driver's end. */
+const CLIENT_ARGS = [
+  ...['--master', 'local', '--deploy-mode', 'client', '--class', 'org.apache.spark.deploy.Client'],
+  ...['--conf', 'spark.standalone.submit.waitAppCompletion=true', 'spark-internal'],
+];
+
 const ENDINGS: Record<string, Ending['state']> = {
   FINISHED: 'succeeded',
   KILLED: 'killed',
@@ -72,8 +78,8 @@ export class Standalone implements Cluster {
     try {
       master = await readMaster(this.destination, this.signal);
     } catch (error) {
-      const { driverState = 'RUNNING', driverUnknown } = this.transcript.seen;
-      if (driverUnknown) return undefined;
+      if (this.transcript.seen.driverUnknown) return undefined;
+      const { driverState = 'RUNNING' } = this.record.facts;
       if (!this.destination.waitsForEnd && !ENDINGS[driverState]) throw error;
       // The client tells only a driver's first state and its last.
       return this.reportOf(submissionId, ENDINGS[driverState] ? driverState : 'RUNNING', true);
@@ -94,24 +100,11 @@ export class Standalone implements Cluster {
   async kill(driverId: string): Promise<void> {
     if (this.killer || this.signal.aborted) return;
     const { home, master } = this.destination;
-    const client = [
-      '--master',
-      'local',
-      '--deploy-mode',
-      'client',
-      '--class',
-      'org.apache.spark.deploy.Client',
-    ];
-    const waits = ['--conf', 'spark.standalone.submit.waitAppCompletion=true'];
-    const killer = spawn(
-      sparkSubmitIn(home),
-      [...client, ...waits, 'spark-internal', 'kill', master, driverId],
-      {
-        detached: true,
-        env: clientEnvironment(home, this.record.dir),
-        stdio: ['ignore', 'ignore', 'pipe'],
-      },
-    );
+    const killer = spawn(sparkSubmitIn(home), [...CLIENT_ARGS, 'kill', master, driverId], {
+      detached: true,
+      env: clientEnvironment(home, this.record.dir),
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
     this.killer = killer;
     killer.stderr.on('data', (chunk: Buffer) => this.signal.aborted || this.transcript.push('killer', chunk));
     killer.on('error', (error) => this.transcript.note(`Cannot run spark-submit: ${error.message}`));

@@ -83,10 +83,10 @@ export class Transcript {
       const line = lines.findLast((each) => pattern.test(each));
       if (line) this.seen[name as keyof typeof PATTERNS] = pattern.exec(line)?.[1];
     }
-    const { appId, driverId, driverHost, uiPort } = this.seen;
+    const { appId, driverId, driverState, driverHost, uiPort } = this.seen;
     // YARN's own link goes through its proxy, and outlasts the driver.
     const uiUrl = this.record.facts.uiUrl ?? (driverHost && uiPort && `http://${driverHost}:${uiPort}`);
-    this.keep({ appId, submissionId: driverId, uiUrl });
+    this.keep({ appId, submissionId: this.record.facts.submissionId ?? driverId, driverState, uiUrl });
     this.observer.onOutput(Buffer.from(`${lines.join('\n')}\n`), source === 'stdout' ? 'stdout' : 'stderr');
   }
 }

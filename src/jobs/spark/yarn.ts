@@ -14,6 +14,7 @@ const applicationSchema = z.object({
   amContainerLogs: z.string().nullish(),
 });
 const listSchema = z.object({ apps: z.object({ app: z.array(applicationSchema).optional() }).nullable() });
+const infoSchema = z.object({ clusterInfo: z.object({ haState: z.string() }) });
 
 type Application = z.infer<typeof applicationSchema>;
 
@@ -51,10 +52,8 @@ export class Yarn implements Cluster {
 
   /** A driver in client mode may start several applications, one after another. The newest counts. */
   async report(): Promise<Report | undefined> {
-    const { apps } = await askAny(this.webUrls, async (url) =>
-      listSchema.parse(JSON.parse(await this.call(url, '', { applicationTags: yarnTagOf(this.jobKey) }))),
-    );
-    const newest = apps?.app?.sort((a, b) => b.startedTime - a.startedTime)[0];
+    const apps = await askAny(this.webUrls, (url) => this.listAt(url));
+    const newest = apps.sort((a, b) => b.startedTime - a.startedTime)[0];
     return (
       newest && {
         submissionId: newest.id,
@@ -69,7 +68,17 @@ export class Yarn implements Cluster {
 
   async kill(appId: string): Promise<void> {
     const init = { method: 'PUT', body: JSON.stringify({ state: 'KILLED' }) };
-    await askAny(this.webUrls, (url) => this.call(url, `/${encodeURIComponent(appId)}/state`, {}, init));
+    await askAny(this.webUrls, (url) => this.call(url, `/apps/${encodeURIComponent(appId)}/state`, {}, init));
+  }
+
+  private async listAt(url: string): Promise<Application[]> {
+    const list = await this.call(url, '/apps', { applicationTags: yarnTagOf(this.jobKey) });
+    const apps = listSchema.parse(JSON.parse(list)).apps?.app ?? [];
+    if (apps.length > 0) return apps;
+    // One that is starting may not have recovered its applications yet.
+    const { haState } = infoSchema.parse(JSON.parse(await this.call(url, '/info', {}))).clusterInfo;
+    if (haState !== 'ACTIVE') throw new Error(`it is ${haState}`);
+    return [];
   }
 
   private call(
@@ -80,7 +89,7 @@ export class Yarn implements Cluster {
   ): Promise<string> {
     const user = process.env.HADOOP_USER_NAME || userInfo().username;
     const search = new URLSearchParams({ ...query, 'user.name': user });
-    return ask(`${url}/ws/v1/cluster/apps${path}?${search}`, this.signal, { ...init, headers: HEADERS });
+    return ask(`${url}/ws/v1/cluster${path}?${search}`, this.signal, { ...init, headers: HEADERS });
   }
 }
 

@@ -59,6 +59,8 @@ export function Facts({
   totals: Schemas['BatchProgress']['totals'];
 }): JSX.Element {
   const { resources, stream } = details;
+  const sparkUi = /^https?:/.test(job.appInfo.sparkUiUrl ?? '') ? job.appInfo.sparkUiUrl : null;
+  const isOnSpark = job.appId !== `millrace-${job.id}`;
   const facts = {
     [job.startedAt ? 'Started' : 'Submitted']: formatTime(job.startedAt ?? job.createdAt),
     'Run time': job.startedAt && formatDuration(spanMs(job.startedAt, job.finishedAt)),
@@ -68,10 +70,11 @@ export function Facts({
     Interval: stream && (stream.intervalMs > 0 ? formatDuration(stream.intervalMs) : 'none'),
     Attempt: String(job.attempt),
     'Exit code': job.exitCode !== null && String(job.exitCode),
-    Threads: String(resources.slots),
+    [isOnSpark ? 'Slots' : 'Threads']: String(resources.slots),
     Memory: formatBytes(resources.memoryBytes),
     Queue: job.queue,
     Owner: job.owner,
+    Spark: isOnSpark && job.appId && <a href={sparkUi ?? undefined}>{job.appId}</a>,
   };
   return (
     <dl class="facts">
