@@ -9,6 +9,7 @@ import { type SparkJobSpec, submitBridge } from './submit.js';
 import { LOOPBACK, type Message, Receiving, send } from './wire.js';
 
 const STOP_WAIT_MS = 4000;
+const STOPPED = "the cluster did not answer, or has ended the application. The job's log has the cause.";
 
 export interface ApplicationInfo {
   appId: string;
@@ -41,10 +42,9 @@ function acceptBridge(server: Server, token: string): Promise<Link> {
 
 /** Leaves out the JVM's stack, which the job's log has. */
 function sparkFailure(what: string, error: string): MillraceError {
-  const cause = error.replace(
-    /^org\.apache\.spark\.SparkException: |\s*\n\s*(?:at |Driver stacktrace)[\s\S]*/g,
-    '',
-  );
+  const cause = error.includes('stopped SparkContext')
+    ? STOPPED
+    : error.replace(/^org\.apache\.spark\.SparkException: |\s*\n\s*(?:at |Driver stacktrace)[\s\S]*/g, '');
   return new MillraceError('SPARK_FAILED', `${what}: ${cause}`);
 }
 

@@ -15,8 +15,6 @@ import org.apache.spark.api.java.JavaSparkContext;
 
 /** Spark's driver. It does what Millrace's driver asks, and ends when that hangs up. */
 public final class Bridge {
-  private static final String STOPPED = "the cluster did not answer, or has ended the application. The job's log has the cause.";
-
   public static void main(String[] args) throws IOException {
     String[] address = System.getenv(NodeProcess.ADDRESS_VARIABLE).split(" ");
     Socket socket = new Socket(NodeProcess.LOOPBACK, Integer.parseInt(address[0]));
@@ -25,7 +23,6 @@ public final class Bridge {
     SparkContext context;
     try {
       context = new SparkContext(new SparkConf());
-      if (context.isStopped()) throw new IllegalStateException(STOPPED);
       context.addArchive(args[0] + "#" + NodeProcess.ARCHIVE_NAME);
     } catch (Exception error) {
       wire.write(Map.of("error", String.valueOf(error.getMessage())), List.of());
@@ -66,7 +63,7 @@ public final class Bridge {
       Throwable cause = error;
       while (cause != null && !(cause instanceof NodeProcess.Fault)) cause = cause.getCause();
       if (cause != null) wire.write(Map.of("id", id, "fault", cause.getMessage()), List.of());
-      else wire.write(Map.of("id", id, "error", stages.isStopped() ? STOPPED : error.toString()), List.of());
+      else wire.write(Map.of("id", id, "error", error.toString()), List.of());
     }
     return null;
   }

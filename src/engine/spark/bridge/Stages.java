@@ -53,10 +53,6 @@ final class Stages {
     this.context = context;
   }
 
-  boolean isStopped() {
-    return context.sc().isStopped();
-  }
-
   synchronized Reply open(int stream, JsonNode request, byte[] brief) {
     latestStream = Math.max(latestStream, stream);
     List<String> command = new ArrayList<>();
