@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { MillraceError, messageOf } from '../engine/errors.js';
-import { installedPath } from '../jobs/installation.js';
+import { installedPath } from '../engine/installation.js';
 import { quoteForShell } from './output.js';
 
 const TEMPLATE_DIR = installedPath('examples/starter');

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import { MillraceError } from '../engine/errors.js';
-import { VERSION } from '../jobs/installation.js';
+import { VERSION } from '../engine/installation.js';
 import { append } from './options.js';
 import { addRemoteCommands } from './remote/commands.js';
 import type { RunFlags } from './run.js';

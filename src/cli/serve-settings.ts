@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 import { delimiter, dirname, resolve } from 'node:path';
 import { MillraceError, messageOf } from '../engine/errors.js';
+import { installedPath } from '../engine/installation.js';
 import { parseJson } from '../engine/json.js';
 import { isRemote, resolveLocation } from '../engine/storage/location.js';
 import {
@@ -12,7 +13,6 @@ import {
   parseCount,
   parseDurationMs,
 } from '../engine/units.js';
-import { installedPath } from '../jobs/installation.js';
 import { parseQueueShare } from '../jobs/queues/queue.js';
 import type { ServerSettings } from '../server/server.js';
 import {

@@ -1,8 +1,8 @@
 import { pino } from 'pino';
+import { installedPath } from '../engine/installation.js';
 import { confKey } from '../engine/settings.js';
 import { isRemote } from '../engine/storage/location.js';
 import { isInside } from '../jobs/bundles/locate.js';
-import { installedPath } from '../jobs/installation.js';
 import { type Server, type ServerSettings, startServer } from '../server/server.js';
 import { quoteForShell } from './output.js';
 import { resolveServeSettings, type ServeFlags } from './serve-settings.js';

@@ -1,7 +1,7 @@
 import swagger from '@fastify/swagger';
 import type { FastifyInstance } from 'fastify';
 import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
-import { VERSION } from '../jobs/installation.js';
+import { VERSION } from '../engine/installation.js';
 import { EXAMPLES } from './schemas/examples.js';
 
 interface Operation {

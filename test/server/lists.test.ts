@@ -1,7 +1,7 @@
 import Sqlite from 'better-sqlite3';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { installedPath } from '../../dist/jobs/installation.js';
+import { installedPath } from '../../dist/engine/installation.js';
 import { STATES, stateOf } from '../../dist/jobs/job.js';
 import { migrate } from '../../dist/jobs/store/database.js';
 import { JobStore } from '../../dist/jobs/store/job-store.js';

@@ -1,12 +1,12 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { mkdir, mkdtemp } from 'node:fs/promises';
+import { mkdir, mkdtemp, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { JobSpec } from '../runtime/job.js';
 import { MIB } from '../units.js';
 import { compileBridge, packBundle } from './packing.js';
 import type { SparkPlacement } from './placement.js';
-import { writeProperties } from './properties.js';
+import { formatProperties } from './properties.js';
 import { ADDRESS_VARIABLE } from './wire.js';
 
 export type SparkJobSpec = JobSpec & { spark: SparkPlacement };
@@ -71,7 +71,7 @@ export async function submitBridge(spec: SparkJobSpec, address: string): Promise
   const [jar, archive] = await Promise.all([
     compileBridge(home, workDir),
     packBundle(spec.modulePath, installDirOf(spec), workDir),
-    writeProperties(properties, confOf(spec)),
+    writeFile(properties, formatProperties(confOf(spec)), { mode: 0o600 }),
   ]);
   const args = [
     `--master=${master}`,

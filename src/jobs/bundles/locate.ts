@@ -2,8 +2,8 @@ import { realpath, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { MillraceError } from '../../engine/errors.js';
+import { installedPath } from '../../engine/installation.js';
 import { isRemote } from '../../engine/storage/location.js';
-import { installedPath } from '../installation.js';
 import { isApplication } from '../spark/settings.js';
 
 export type BundleKind = 'module' | 'script' | 'zip' | 'tar';

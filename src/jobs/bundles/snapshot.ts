@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, existsSync, renameSync } from 'node:fs';
-import { copyFile, mkdir, realpath, rm, writeFile } from 'node:fs/promises';
+import { copyFile, mkdir, realpath, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { entryNames, entryNotFound } from '../../engine/runtime/entry.js';
 import { LocalStorage } from '../../engine/storage/local-storage.js';
@@ -77,22 +77,4 @@ export async function draftSnapshot(
 
 export function publishSnapshot(draft: Draft, snapshotDir: string): void {
   if (!existsSync(snapshotDir)) renameSync(draft.dir, snapshotDir);
-}
-
-/** Makes `millrace` mean this installation for all snapshots under `parentDir`, whichever release stored them. */
-export async function provideMillrace(parentDir: string): Promise<void> {
-  const dir = join(parentDir, 'node_modules', 'millrace');
-  await mkdir(dir, { recursive: true });
-  const manifest = {
-    name: 'millrace',
-    type: 'module',
-    exports: { '.': './index.js', './testing': './testing.js' },
-  };
-  await writeFile(join(dir, 'package.json'), JSON.stringify(manifest));
-  for (const name of ['index.js', 'testing.js']) {
-    await writeFile(
-      join(dir, name),
-      `export * from ${JSON.stringify(new URL(`../../${name}`, import.meta.url))};\n`,
-    );
-  }
 }

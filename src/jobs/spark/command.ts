@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode, MillraceError } from '../../engine/errors.js';
 import type { Conf } from '../../engine/settings.js';
+import { formatProperties } from '../../engine/spark/properties.js';
 import type { JobRequest } from '../job.js';
 import { fieldsAsConf, locateAll, refuseConf, sparkConfOf } from './conf.js';
 import type { LocateFile } from './files.js';
@@ -68,15 +69,6 @@ export async function submitCommandOf(
     options.push(...(key === PY_FILES_KEY ? option('--py-files', value) : ['--conf', `${key}=${value}`]));
   }
   return { options, properties, operands: [await locate(request.file), ...(request.args ?? [])] };
-}
-
-/** As `java.util.Properties` reads them, in any encoding. */
-function formatProperties(conf: Conf): string {
-  const escaped = (text: string): string =>
-    text.replace(/[^\w.,/@+-]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
-  return Object.entries(conf)
-    .map(([key, value]) => `${escaped(key)}=${escaped(value)}\n`)
-    .join('');
 }
 
 /** Spark reads a properties file in place of the operator's defaults, so those go in too. The last value of a key wins. */

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { MillraceError, messageOf } from '../../engine/errors.js';
-import { installedPath } from '../installation.js';
+import { installedPath } from '../../engine/installation.js';
 
 export type Database = Sqlite.Database;
 

@@ -1,6 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { Clock } from '../../engine/clock.js';
-import { VERSION } from '../../jobs/installation.js';
+import { VERSION } from '../../engine/installation.js';
 import { type Job, STATES } from '../../jobs/job.js';
 import type { JobQueries, Vitals } from '../../jobs/job-queries.js';
 import { parseJobSettings } from '../../jobs/job-settings.js';

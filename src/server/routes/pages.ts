@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import swaggerUi from '@fastify/swagger-ui';
-import { installedPath } from '../../jobs/installation.js';
+import { installedPath } from '../../engine/installation.js';
 import { withEtag } from '../etag.js';
 import type { App } from './types.js';
 

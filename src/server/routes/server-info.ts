@@ -1,6 +1,6 @@
 import type { Registry } from 'prom-client';
 import { MillraceError } from '../../engine/errors.js';
-import { VERSION } from '../../jobs/installation.js';
+import { VERSION } from '../../engine/installation.js';
 import type { JobService } from '../../jobs/job-service.js';
 import { withEtag } from '../etag.js';
 import { healthReply, queuesReply, versionReply } from '../schemas/replies.js';
