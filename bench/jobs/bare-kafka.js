@@ -10,7 +10,8 @@ const consumer = new Consumer({
   bootstrapBrokers: [brokers],
   deserializers: stringDeserializers,
   autocommit: false,
-  maxBytes: Number(process.env.MB ?? 2 ** 20),
+  // Its best size. With its default of 50 MB it is slower.
+  maxBytes: 2 ** 20,
 });
 const records = await consumer.consume({ topics: [topic], mode: 'earliest' });
 let left = Number(recordCount);

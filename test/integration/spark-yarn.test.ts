@@ -1,7 +1,10 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { until } from '../support/process-server.js';
+import { streamOf } from '../support/server.js';
 import { installSpark, QUICK_JVM } from '../support/spark.js';
 import { buildApplications, PATIENTLY } from '../support/spark-applications.js';
+import { onSpark } from '../support/spark-jobs.js';
 import { startYarn } from '../support/yarn.js';
 
 let yarn;
@@ -76,4 +79,17 @@ test('a server that is killed while it submits finds the one application again, 
   expect(await named('survivor')).toMatchObject([{ id: appId, state: 'RUNNING' }]);
   await (await first.again()).call('DELETE', `/batches/${id}`);
   expect(await named('survivor')).toMatchObject([{ id: appId, state: 'KILLED' }]);
+});
+
+test("a bundle's stages run in a named queue, and a stop takes them off YARN", async () => {
+  const server = await serve('cluster');
+  const source = streamOf(`ssc.queueStream([['a', 'b', 'a'], ['a']])
+    .map((word) => [word, process.env.CONTAINER_ID ? 1 : 0])
+    .updateStateByKey((ones, total = 0) => ones.reduce((a, b) => a + b, total))
+    .print();`);
+  const { id } = await server.post(source, onSpark({ name: 'bridged', queue: 'etl', numExecutors: 1 }));
+  await server.whileAlive(id, async () => (await server.log(id)).includes('(a,3)'), PATIENTLY);
+  const { appId } = await server.stop(id, '?timeout=120s');
+  const ended = () => named('bridged').then((apps) => apps[0].state !== 'RUNNING' && apps);
+  expect(await until(ended)).toMatchObject([{ id: appId, queue: 'root.etl', finalStatus: 'SUCCEEDED' }]);
 });
