@@ -1,6 +1,6 @@
 import { Milliseconds, StreamingContext } from 'millrace';
 
-const SMALL_BATCHES = 200;
+const SMALL_BATCHES = 100;
 const add = (a, b) => a + b;
 
 /** Resolves to the time and the words of each batch. */

@@ -10,7 +10,7 @@ from operator import add
 from pyspark import SparkContext
 from pyspark.streaming import StreamingContext
 
-SMALL_BATCHES = 60
+SMALL_BATCHES = 100
 PARTITIONS = 2
 
 context = SparkContext()

@@ -27,6 +27,7 @@ export class BatchSize {
     settings: EngineSettings,
     heapBytes: number,
     private readonly intervalMs: number,
+    private readonly shortBatchMs = SHORT_BATCH_MS,
   ) {
     this.baseBytes =
       settings.maxBatchBytes ?? Math.min(GIB, Math.max(MIB, Math.floor(heapBytes * HEAP_SHARE)));
@@ -43,7 +44,8 @@ export class BatchSize {
     if (!this.isAdaptive || inputBytes < this.maxBytes / 2) return;
     const byMemory = inputBytes / Math.max(1, heldBytes);
     const byTime =
-      ((inputBytes / this.baseBytes) * Math.max(this.intervalMs, SHORT_BATCH_MS)) / Math.max(1, durationMs);
+      ((inputBytes / this.baseBytes) * Math.max(this.intervalMs, this.shortBatchMs)) /
+      Math.max(1, durationMs);
     const ceiling = isBuffering ? 1 : Math.min(LARGEST_FACTOR, Math.max(1, byTime));
     this.factor = Math.max(1 / LARGEST_FACTOR, Math.min(byMemory, ceiling));
   }

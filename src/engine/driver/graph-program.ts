@@ -37,7 +37,7 @@ export class GraphProgram implements Program {
     const inputs = new Inputs(base, state.inputs());
     const stageLabels = stageLabelsOf(stages);
     const context: BatchContext = { ...base, state, stages, stageLabels, runner, inputs, remembered };
-    const batchSize = new BatchSize(settings, heapBytes, intervalMs);
+    const batchSize = new BatchSize(settings, heapBytes, intervalMs, runner.shortBatchMs);
     const scheduler = new Scheduler({
       ...context,
       batchSize,

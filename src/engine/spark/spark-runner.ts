@@ -29,6 +29,8 @@ function nameOf({ run, task, block }: HeldFrame): number[] {
 
 /** Runs one stream's stages on Spark. The driver gets what it has to commit, and only the names of large outputs. */
 export class SparkRunner implements StageRunner {
+  /** Half of a stop's default timeout. */
+  readonly shortBatchMs = 4000;
   /** Where each part of the state last ran, and which run of that task counted. */
   private readonly cached = new Map<string | undefined, { place: string; stamp: string }>();
   private readonly closed = new AbortController();

@@ -6,6 +6,8 @@ import type { Task, TaskResult } from './task.js';
 export interface StageRunner {
   /** How many tasks run at once. */
   readonly width: number;
+  /** How long a batch of a backlog may take, where a stage's fixed cost calls for longer than usual. */
+  readonly shortBatchMs?: number;
   /** Resolves to the results in the order of the tasks, after any retries. */
   run(tasks: readonly Task[]): Promise<TaskResult[]>;
   /** For a runner that leaves frames where they were made: gives them with their bytes. */

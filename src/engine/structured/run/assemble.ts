@@ -155,7 +155,12 @@ export async function assembleQuery(
   const { checkpointId: id } = checkpoint.layout;
   const reporter = new ProgressReporter({ id, runId, name }, sink.signature, clock, observer);
   // Sized by all of the job's memory, of which DuckDB has half.
-  const batchSize = new BatchSize(settings, 2 * connection.room.memoryBytes, trigger.intervalMs);
+  const batchSize = new BatchSize(
+    settings,
+    2 * connection.room.memoryBytes,
+    trigger.intervalMs,
+    runner?.shortBatchMs,
+  );
   const replayedPlan = checkpoint.pendingPlan;
   let batch: QueryBatch;
   const schedule = new TriggerSchedule({
