@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { extract } from 'tar';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -130,6 +130,26 @@ test.each(readdirSync(`${FIXTURES}queries`).filter((name) => name.endsWith('.tgz
       'pair,40',
       'session,4',
       'window,4',
+    ]);
+  },
+);
+
+test.each(readdirSync(`${FIXTURES}push`).filter((name) => name.endsWith('.tgz')))(
+  'the pushed records and keys of %s are still there',
+  async (name) => {
+    const folder = scratch();
+    extract({ file: `${FIXTURES}push/${name}`, cwd: folder.root, sync: true });
+    const server = await openServer({}, { folder });
+    const { id } = await server.stream(readFileSync(`${FIXTURES}push/job.js`, 'utf8'), { name: 'fed' });
+    const repeats = [];
+    for (const body of ['committed', 'logged', 'new']) {
+      const reply = await server.http.post('/batches/fed/streams/in').set('idempotency-key', body).send(body);
+      repeats.push(reply.body.isRepeat);
+    }
+    await server.stop(id);
+    expect([repeats, (await server.log(id)).match(/^got .*/gm)]).toEqual([
+      [true, true, false],
+      ['got logged,new'],
     ]);
   },
 );
