@@ -1858,11 +1858,11 @@ export interface operations {
             };
             cookie?: never;
         };
+        /** @description A JSON array, or under any other type a record on each line. */
         requestBody: {
             content: {
                 "application/json": unknown[];
-                "application/x-ndjson": string;
-                "text/plain": string;
+                "application/octet-stream": Blob;
             };
         };
         responses: {

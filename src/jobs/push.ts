@@ -29,7 +29,10 @@ export async function pushTo(
       throw new MillraceError(answer.refusal.code, answer.refusal.message);
     await clock.sleep(START_POLL_MS);
   }
-  throw notReady(push.stream);
+  const { phase, isStream } = (supervisor as Supervisor).recorder.job;
+  if (phase !== 'queued' && isStream) throw notReady(push.stream);
+  const fault = phase === 'queued' ? 'is waiting in its queue' : 'has not started a stream';
+  throw new MillraceError('JOB_NOT_RUNNING', `The job ${fault}, so nothing was stored. Wait for it to run.`);
 }
 
 async function answerOf(supervisor: Supervisor, push: Push, clock: Clock): Promise<PushAnswer | undefined> {

@@ -29,12 +29,13 @@ const UPLOAD_BODY = {
   },
 };
 
+/** Stock generators know no type for lines. */
 const PUSH_BODY = {
+  description: 'A JSON array, or under any other type a record on each line.',
   required: true,
   content: {
     'application/json': { schema: { type: 'array', items: {} } },
-    'application/x-ndjson': { schema: { type: 'string' } },
-    'text/plain': { schema: { type: 'string' } },
+    'application/octet-stream': { schema: { type: 'string', format: 'binary' } },
   },
 };
 

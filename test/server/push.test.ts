@@ -27,7 +27,8 @@ async function openJob(source, fields) {
     server,
     id,
     /** Tries again where a slow machine outlasts the server's wait for the stream. */
-    push: (...args) => until(() => send(...args).then((reply) => reply.code !== 'STREAM_NOT_READY' && reply)),
+    push: (...args) =>
+      until(() => send(...args).then((reply) => !/Try again|Wait for it/.test(reply.msg) && reply)),
     async recordsAtStop() {
       await server.stop(id);
       return [...(await server.log(id)).matchAll(/^got (.*)$/gm)].map(([, json]) => JSON.parse(json));
@@ -185,6 +186,16 @@ test('a wrong name is told apart from a job with no such streams, and a name is 
   expect(() => ssc.httpPushStream('a/b')).toThrow('It goes into a URL');
   for (const _ of [1, 2]) gather(ssc.httpPushStream('twice'));
   await expect(ssc.start()).rejects.toThrow('Two sources take pushes to "twice"');
+});
+
+test('a job that waits in its queue says so', async () => {
+  const server = await openServer({ maxCores: '1' });
+  await server.stream(IDLE_STREAM);
+  const { id } = await server.post(streamOf(ECHO));
+  expect(await pusherOf(server, id)('a')).toMatchObject({
+    status: 409,
+    msg: expect.stringContaining('in its queue'),
+  });
 });
 
 test('curl and a .sql file make a whole job, and long integers stay whole', async () => {

@@ -89,7 +89,7 @@ export async function scriptedSpark() {
     }
     if (pathname === '/log') {
       const [log, offset] = [Buffer.from(spark.driverLog[query.get('logType')]), Number(query.get('offset'))];
-      return `==== Bytes ${offset}-${log.length} of ${log.length} of /work/log ====\n${log.subarray(offset)}`;
+      return `==== Bytes ${offset}-${log.length} of ${log.length} of /worker/log ====\n${log.subarray(offset)}`;
     }
     if (pathname.endsWith('/info')) return { clusterInfo: { haState: spark.haState } };
     const killed = spark.apps.find(({ id }) => pathname.endsWith(`/${id}/state`));
