@@ -154,7 +154,7 @@ export async function startKafka({ jvmFlags = QUICK_START } = {}) {
     },
     /** What Kafka's own consumer reads, of what is committed: a line of text for each record. */
     async consume(topic, ...shown) {
-      const flags = '--from-beginning --isolation-level read_committed --timeout-ms 5000'.split(' ');
+      const flags = '--from-beginning --isolation-level read_committed --timeout-ms 10000'.split(' ');
       const output = await run(
         'org.apache.kafka.tools.consumer.ConsoleConsumer',
         ...['--bootstrap-server', plain, '--topic', topic, ...flags],

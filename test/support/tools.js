@@ -1,10 +1,11 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { until } from './process-server.js';
 
 const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'millrace-tests');
 
@@ -21,13 +22,33 @@ export function pythonFile(name) {
   return fileURLToPath(new URL(`../integration/python/${name}`, import.meta.url));
 }
 
+/** Two suites may want the same tools at once. The lock of a run that was cut off is cleared. */
+function tryLock(path) {
+  try {
+    writeFileSync(path, String(process.pid), { flag: 'wx' });
+    return true;
+  } catch {
+    try {
+      process.kill(Number(readFileSync(path, 'utf8')), 0);
+    } catch (error) {
+      if (error.code === 'ESRCH') rmSync(path, { force: true });
+    }
+    return false;
+  }
+}
+
 /** Resolves to a cache folder that `install` has filled. It is filled anew when `recipe` changes. */
 async function cached(name, recipe, install) {
   const dir = join(CACHE, `${name}-${createHash('sha256').update(recipe).digest('hex').slice(0, 12)}`);
-  if (!existsSync(join(dir, 'complete'))) {
-    mkdirSync(dir, { recursive: true });
-    await install(dir);
-    writeFileSync(join(dir, 'complete'), '');
+  const [complete, lock] = [join(dir, 'complete'), `${dir}.lock`];
+  if (existsSync(complete)) return dir;
+  mkdirSync(dir, { recursive: true });
+  await until(() => tryLock(lock), { everyMs: 200, timeoutMs: 900_000 });
+  try {
+    if (!existsSync(complete)) await install(dir);
+    writeFileSync(complete, '');
+  } finally {
+    rmSync(lock, { force: true });
   }
   return dir;
 }
