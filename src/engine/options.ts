@@ -7,8 +7,12 @@ export type GivenOptions = readonly (readonly [name: string, value: unknown])[];
 /** `subject` begins a message. As in Spark, a value may be given as text. */
 export type OptionParser<Value> = (subject: string, value: unknown) => Value;
 
+export function invalidOption(message: string): MillraceError {
+  return new MillraceError('INVALID_OPTION', message);
+}
+
 function invalid(subject: string, value: unknown, expected: string): MillraceError {
-  return new MillraceError('INVALID_OPTION', `${subject} is ${preview(value)}. Set it to ${expected}.`);
+  return invalidOption(`${subject} is ${preview(value)}. Set it to ${expected}.`);
 }
 
 export const asText: OptionParser<string> = (subject, value) => {

@@ -17,9 +17,9 @@ export interface Layout {
   hasCommits: boolean;
   steps: StoredStep[];
   outputs: StoredOutput[];
-  /** Slots and output ids are never reused, so what a dropped step left is never mistaken. */
   /** The entries that sources chose as their first positions, by slot, until a plan holds them. */
   starts?: [slot: number, entries: [string, unknown][]][];
+  /** Slots and output ids are never reused, so what a dropped step left is never mistaken. */
   nextSlot: number;
   nextOutputId: number;
 }

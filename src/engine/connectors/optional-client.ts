@@ -1,12 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { errorCode, MillraceError, messageOf } from '../errors.js';
-
-const ROOT = new URL('../../../', import.meta.url);
+import { installedPath } from '../installation.js';
 
 /** Where Millrace is a dependency, the client goes beside it. */
 function projectDir(): string {
-  return fileURLToPath(ROOT).replace(/[\\/]node_modules[\\/]millrace[\\/]$|[\\/]$/, '');
+  return installedPath('').replace(/[\\/]node_modules[\\/]millrace[\\/]$|[\\/]$/, '');
 }
 
 /** Loads a client that Millrace does not install. `name` is one of its optional peer dependencies. */
@@ -15,7 +13,7 @@ export async function loadClient<Client>(name: string, load: () => Promise<Clien
     return await load();
   } catch (cause) {
     if (errorCode(cause) !== 'ERR_MODULE_NOT_FOUND' || !messageOf(cause).includes(`'${name}'`)) throw cause;
-    const { peerDependencies } = JSON.parse(readFileSync(new URL('package.json', ROOT), 'utf8'));
+    const { peerDependencies } = JSON.parse(readFileSync(installedPath('package.json'), 'utf8'));
     const command = `npm install --prefix ${JSON.stringify(projectDir())} ${JSON.stringify(`${name}@${peerDependencies[name]}`)}`;
     throw new MillraceError(
       'CLIENT_MISSING',

@@ -36,11 +36,21 @@ interface Place {
   isGone?: true;
 }
 
+// As in Spark, in place of an offset.
+export const EARLIEST = -2;
+export const LATEST = -1;
+
 const STARTED = 'started';
 const ASSUMED_OFFSET_BYTES = 1024;
 const WEIGHT_LIFE_MS = 30_000;
 /** A leader that has just been elected may briefly report an old end. */
 const SECOND_LOOK_MS = 1000;
+
+/** Gives nothing if no offset is chosen, or one beyond the end. */
+export function startIn({ first, end }: Span, chosen: number | undefined): number | undefined {
+  if (chosen === undefined || chosen > end) return undefined;
+  return chosen === EARLIEST ? first : chosen === LATEST ? end : chosen;
+}
 
 export function describeSpan({ topic, partition, first, end }: Span): string {
   return `${first} to ${end - 1} of ${topic}, partition ${partition}`;

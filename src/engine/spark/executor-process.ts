@@ -11,8 +11,7 @@ import { checkpointFilesOf, runMainAsExecutor } from '../runtime/executor-runtim
 import { unbufferOutput } from '../runtime/thread-output.js';
 import { confKey, parseEngineSettings } from '../settings.js';
 import { toRemoteFault } from '../tasks/retry.js';
-import type { SparkBrief } from './messages.js';
-import { JOB_FOLDER } from './packing.js';
+import { JOB_FOLDER, type SparkBrief } from './messages.js';
 import { TaskServer } from './task-server.js';
 import { ADDRESS_VARIABLE, LOOPBACK, Receiving, send } from './wire.js';
 

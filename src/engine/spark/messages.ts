@@ -5,6 +5,9 @@ import type { GroupSlice, Task, TaskResult, TaskSlice } from '../tasks/task.js';
 
 // What Millrace's driver and its processes on the executors tell each other. To the bridge it is only bytes.
 
+/** Where the job lies in the archive that Spark ships. */
+export const JOB_FOLDER = 'job';
+
 export interface SparkBrief extends ExecutorBrief {
   fingerprint: string[];
   version: string;

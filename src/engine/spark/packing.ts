@@ -6,10 +6,9 @@ import { promisify } from 'node:util';
 import { create } from 'tar';
 import { errorCode, MillraceError, messageOf } from '../errors.js';
 import { provideMillrace } from '../runtime/provide-millrace.js';
+import { JOB_FOLDER } from './messages.js';
 
 const BRIDGE_SOURCES = fileURLToPath(new URL('./bridge', import.meta.url));
-/** In the archive. */
-export const JOB_FOLDER = 'job';
 
 async function runJdkTool(name: string, args: string[]): Promise<void> {
   const { JAVA_HOME } = process.env;

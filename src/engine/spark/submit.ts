@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdir, mkdtemp, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { installedPath } from '../installation.js';
 import type { JobSpec } from '../runtime/job.js';
 import { MIB } from '../units.js';
 import { compileBridge, packBundle } from './packing.js';
@@ -33,7 +33,7 @@ function inMib(bytes: number): number {
 }
 
 function installDirOf({ conf }: JobSpec): string {
-  return conf['millrace.spark.installDir'] ?? fileURLToPath(new URL('../../..', import.meta.url));
+  return conf['millrace.spark.installDir'] ?? installedPath('');
 }
 
 /** Starts a Node process on an executor. By default all lies there where it does here. */

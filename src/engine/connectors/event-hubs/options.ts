@@ -1,17 +1,16 @@
-import { MillraceError, preview } from '../../errors.js';
+import { preview } from '../../errors.js';
 import {
   asBoolean,
   asCount,
   asOneOf,
   asSecret,
   type GivenOptions,
+  invalidOption,
   type OptionParser,
   parseOptions,
 } from '../../options.js';
+import { EARLIEST } from '../partitioned-log.js';
 import { type Access, isEntityName, parseConnectionString } from './connection-string.js';
-
-export const EARLIEST = -2;
-export const LATEST = -1;
 
 /** By partition, the first sequence number to read. -2 is the earliest and -1 the latest. */
 type SequenceNumbers = Readonly<Record<number, number>>;
@@ -44,14 +43,10 @@ export interface Settings {
 
 const LATEST_DATE_MS = 8.64e15;
 
-function invalid(message: string): MillraceError {
-  return new MillraceError('INVALID_OPTION', message);
-}
-
 /** The value is not shown, as it may be a connection string in the wrong place. */
 const asName: OptionParser<string> = (subject, value) => {
   if (typeof value === 'string' && isEntityName(value)) return value;
-  throw invalid(`${subject} must be a name of letters, digits, ".", "_" and "-".`);
+  throw invalidOption(`${subject} must be a name of letters, digits, ".", "_" and "-".`);
 };
 
 const asGroup: OptionParser<string> = (subject, value) =>
@@ -74,7 +69,7 @@ const asStart: OptionParser<StartingPosition> = (subject, value) => {
   } catch {
     // The message below covers every form.
   }
-  throw invalid(
+  throw invalidOption(
     `${subject} is ${preview(value)}. Set it to earliest, latest or sequence numbers by partition, such as {"0": 42, "1": 7}. For a time, use startingTimestamp.`,
   );
 };
@@ -95,7 +90,7 @@ export function parseSourceOptions(given: GivenOptions): Settings {
     'connectionString',
   ]);
   if (chosen.startingPosition && chosen.startingTimestamp !== undefined)
-    throw invalid('The Event Hubs source takes startingPosition or startingTimestamp, but not both.');
+    throw invalidOption('The Event Hubs source takes startingPosition or startingTimestamp, but not both.');
   return {
     access: parseConnectionString(connectionString, eventHubName),
     consumerGroup: '$Default',

@@ -1,12 +1,20 @@
 import { latestEventPosition } from '@azure/event-hubs';
 import { MillraceError } from '../../errors.js';
 import { outage } from '../faults.js';
-import { countOf, type Extent, type PartitionedLog, type Span } from '../partitioned-log.js';
+import {
+  countOf,
+  EARLIEST,
+  type Extent,
+  LATEST,
+  type PartitionedLog,
+  type Span,
+  startIn,
+} from '../partitioned-log.js';
 import { describeFailure } from './faults.js';
 import { receive, SILENCE_MS } from './fetcher.js';
 import type { Hub } from './hub.js';
 import { boundsOf, sizeOf } from './incoming.js';
-import { EARLIEST, LATEST, type Settings } from './options.js';
+import type { Settings } from './options.js';
 
 const SAMPLE_COUNT = 16;
 /** How long a refusal may take to follow a link's opening. */
@@ -56,12 +64,13 @@ export class Partitions implements PartitionedLog {
     return events.reduce((sum, event) => sum + sizeOf(event), 0) / events.length;
   }
 
-  private chosenStartOf({ topic, partition, first, end }: Extent): number {
+  private chosenStartOf(extent: Extent): number {
+    const { topic, partition, first, end } = extent;
     const { startingPosition } = this.settings;
     if (typeof startingPosition === 'string') return startingPosition === 'earliest' ? first : end;
     const start = startingPosition[partition];
-    if (start !== undefined && start <= end)
-      return start === EARLIEST ? first : start === LATEST ? end : start;
+    const found = startIn(extent, start);
+    if (found !== undefined) return found;
     const fault = start === undefined ? 'has nothing for' : `has ${start}, beyond the end (${end}) of`;
     throw new MillraceError(
       'INVALID_OPTION',

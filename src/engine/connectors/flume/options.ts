@@ -1,5 +1,13 @@
-import { asBoolean, asCount, asOneOf, asText, type GivenOptions, parseOptions } from '../../options.js';
-import { checkTlsFiles, invalid, TLS_FILES, type TlsFiles } from '../receiving/options.js';
+import {
+  asBoolean,
+  asCount,
+  asOneOf,
+  asText,
+  type GivenOptions,
+  invalidOption,
+  parseOptions,
+} from '../../options.js';
+import { checkTlsFiles, TLS_FILES, type TlsFiles } from '../receiving/options.js';
 
 /** `certFile` and `keyFile` turn TLS on. With `caFile` too, an agent must show a certificate. */
 export interface FlumeOptions extends TlsFiles {
@@ -25,6 +33,6 @@ export function parseSettings(given: GivenOptions): Settings {
   const settings = parseOptions(OWNER, given, PARSERS, ['port']);
   checkTlsFiles(OWNER, settings, true);
   if (settings.caFile && !settings.certFile)
-    throw invalid(`With caFile, the ${OWNER} needs certFile and keyFile.`);
+    throw invalidOption(`With caFile, the ${OWNER} needs certFile and keyFile.`);
   return { host: '127.0.0.1', ...settings };
 }

@@ -4,10 +4,11 @@ import {
   asNames,
   asSecret,
   type GivenOptions,
+  invalidOption,
   type OptionParser,
   parseOptions,
 } from '../../options.js';
-import { asUrl, checkTlsFiles, invalid, TLS_FILES, type TlsFiles } from '../receiving/options.js';
+import { asUrl, checkTlsFiles, TLS_FILES, type TlsFiles } from '../receiving/options.js';
 
 export interface HttpStreamOptions extends TlsFiles {
   /** Sent to the URL's own origin alone, as `headers` are. */
@@ -35,7 +36,9 @@ export function isHeaderValue(value: unknown): value is string {
 const asToken: OptionParser<string> = (subject, value) => {
   const token = asSecret(subject, value).trim();
   if (/^[\x21-\x7e]+$/.test(token)) return token;
-  throw invalid(`${subject} has a space or a character that no token has. Give it without the word Bearer.`);
+  throw invalidOption(
+    `${subject} has a space or a character that no token has. Give it without the word Bearer.`,
+  );
 };
 
 const asHeaders: OptionParser<Record<string, string>> = (subject, value) => {
@@ -48,7 +51,7 @@ const asHeaders: OptionParser<Record<string, string>> = (subject, value) => {
   } catch {
     // The parser's own message would quote the text.
   }
-  throw invalid(`${subject} must give each header one line of text, such as {"X-Api-Key": "abc"}.`);
+  throw invalidOption(`${subject} must give each header one line of text, such as {"X-Api-Key": "abc"}.`);
 };
 
 const PARSERS = {
@@ -67,10 +70,11 @@ export type Settings = ReturnType<typeof parseOptions<typeof PARSERS, 'url'>>;
 export function parseSettings(given: GivenOptions): Settings {
   const settings = parseOptions(OWNER, given, PARSERS, ['url']);
   checkTlsFiles(OWNER, settings, settings.url.protocol === 'https:');
-  if (settings.json && settings.binary) throw invalid(`The ${OWNER} takes json or binary, but not both.`);
+  if (settings.json && settings.binary)
+    throw invalidOption(`The ${OWNER} takes json or binary, but not both.`);
   if (settings.bearerToken && settings.headers?.authorization)
-    throw invalid(`The ${OWNER} takes bearerToken or an Authorization header, but not both.`);
-  if (settings.events?.length === 0) throw invalid(`The ${OWNER} needs at least one type in events.`);
+    throw invalidOption(`The ${OWNER} takes bearerToken or an Authorization header, but not both.`);
+  if (settings.events?.length === 0) throw invalidOption(`The ${OWNER} needs at least one type in events.`);
   return settings;
 }
 

@@ -1,13 +1,11 @@
 import { MillraceError } from '../../errors.js';
 import { appendTo } from '../../operators/pairs.js';
-import type { Extent, Span } from '../partitioned-log.js';
+import { EARLIEST, type Extent, LATEST, type Span, startIn } from '../partitioned-log.js';
 import type { Broker, Cluster } from './cluster.js';
 import type { SourceSettings } from './options.js';
 
-const EARLIEST = -2;
-const LATEST = -1;
 const NOT_A_REPLICA = -1;
-const NO_GENERATION = -1;
+export const NO_GENERATION = -1;
 export const NO_EPOCH = -1;
 
 type Place = Pick<Span, 'topic' | 'partition'>;
@@ -65,10 +63,11 @@ export class Offsets {
     }
     if (typeof startingOffsets === 'string')
       return extents.map(({ first, end }) => (startingOffsets === 'earliest' ? first : end));
-    return extents.map(({ topic, partition, first, end }) => {
+    return extents.map((extent) => {
+      const { topic, partition, end } = extent;
       const offset = startingOffsets[topic]?.[partition];
-      if (offset !== undefined && offset <= end)
-        return offset === EARLIEST ? first : offset === LATEST ? end : offset;
+      const start = startIn(extent, offset);
+      if (start !== undefined) return start;
       const fault = offset === undefined ? 'has no offset for' : `has ${offset}, beyond the end (${end}) of`;
       throw new MillraceError(
         'INVALID_OPTION',

@@ -1,4 +1,4 @@
-import { MillraceError, preview } from '../../errors.js';
+import { preview } from '../../errors.js';
 import {
   asBoolean,
   asCount,
@@ -7,19 +7,17 @@ import {
   asSecret,
   asText,
   type GivenOptions,
+  invalidOption,
   type OptionParser,
   parseOptions,
 } from '../../options.js';
+import { TLS_FILES, type TlsFiles } from '../receiving/options.js';
 
-export interface KafkaAccess {
+export interface KafkaAccess extends TlsFiles {
   /** Some of the cluster's brokers, each as `host:port`. */
   brokers: string | readonly string[];
   /** On by default when any of the three files is given. */
   tls?: boolean;
-  /** In PEM, as the next two. */
-  caFile?: string;
-  certFile?: string;
-  keyFile?: string;
   /** `PLAIN` by default. */
   saslMechanism?: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512';
   username?: string;
@@ -69,22 +67,18 @@ export function isTopicName(name: unknown): name is string {
   return typeof name === 'string' && /^[\w.-]{1,249}$/.test(name);
 }
 
-function invalid(message: string): MillraceError {
-  return new MillraceError('INVALID_OPTION', message);
-}
-
 const asBrokers: OptionParser<{ host: string; port: number }[]> = (subject, value) =>
   asNames(subject, value).map((address) => {
     const [, inBrackets, name, port = DEFAULT_PORT] = BROKER.exec(address) ?? [];
     const host = inBrackets ?? name;
     if (host && Number(port) > 0 && Number(port) < 2 ** 16) return { host, port: Number(port) };
     // Not shown, since a URL may hold a password.
-    throw invalid(`${subject} must list addresses as host:port, such as kafka-1:9092,kafka-2:9092.`);
+    throw invalidOption(`${subject} must list addresses as host:port, such as kafka-1:9092,kafka-2:9092.`);
   });
 
 const asTopic: OptionParser<string> = (subject, value) => {
   if (isTopicName(value)) return value;
-  throw invalid(
+  throw invalidOption(
     `${subject} has ${preview(value)}. A topic's name holds only letters, digits, ".", "_" and "-".`,
   );
 };
@@ -98,7 +92,7 @@ const asPattern: OptionParser<string> = (subject, value) => {
     new RegExp(pattern);
     return pattern;
   } catch {
-    throw invalid(`${subject} is ${preview(value)}. Set it to a regular expression, such as clicks-.*`);
+    throw invalidOption(`${subject} is ${preview(value)}. Set it to a regular expression, such as clicks-.*`);
   }
 };
 
@@ -119,7 +113,7 @@ const asStart: OptionParser<'earliest' | 'latest' | Offsets> = (subject, value) 
   } catch {
     // The message below covers every form.
   }
-  throw invalid(
+  throw invalidOption(
     `${subject} is ${preview(value)}. Set it to earliest, latest or offsets such as {"clicks": {"0": 42}}.`,
   );
 };
@@ -127,9 +121,7 @@ const asStart: OptionParser<'earliest' | 'latest' | Offsets> = (subject, value) 
 const ACCESS = {
   brokers: asBrokers,
   tls: asBoolean,
-  caFile: asText,
-  certFile: asText,
-  keyFile: asText,
+  ...TLS_FILES,
   saslMechanism: asOneOf('PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'),
   username: asText,
   password: asSecret,
@@ -168,21 +160,22 @@ function parse<Parsers extends typeof ACCESS>(
   const renamed = given.map(([name, value]) => [SPARK_NAMES.get(name.toLowerCase()) ?? name, value] as const);
   const settings = parseOptions(owner, renamed, parsers, ['brokers']);
   const { brokers, tls, caFile, certFile, keyFile, saslMechanism, username, password } = settings as Access;
-  if (brokers.length === 0) throw invalid(`The ${owner} needs at least one address in brokers.`);
+  if (brokers.length === 0) throw invalidOption(`The ${owner} needs at least one address in brokers.`);
   if ((saslMechanism ?? username ?? password) && !(username && password))
-    throw invalid(`To log in, the ${owner} needs both username and password.`);
-  if (!certFile !== !keyFile) throw invalid(`The ${owner} needs both certFile and keyFile, or neither.`);
+    throw invalidOption(`To log in, the ${owner} needs both username and password.`);
+  if (!certFile !== !keyFile)
+    throw invalidOption(`The ${owner} needs both certFile and keyFile, or neither.`);
   if (tls === false && (caFile ?? certFile))
-    throw invalid(`The ${owner} has certificates, but tls is false. Leave one out.`);
+    throw invalidOption(`The ${owner} has certificates, but tls is false. Leave one out.`);
   return settings;
 }
 
 export function parseSourceOptions(given: GivenOptions): SourceSettings {
   const settings = parse('Kafka source', given, SOURCE);
   if (!settings.topics?.length === !settings.topicPattern)
-    throw invalid('The Kafka source needs either topics or topicPattern.');
+    throw invalidOption('The Kafka source needs either topics or topicPattern.');
   if (settings.startingOffsets && settings.startingTimestamp !== undefined)
-    throw invalid('The Kafka source takes startingOffsets or startingTimestamp, but not both.');
+    throw invalidOption('The Kafka source takes startingOffsets or startingTimestamp, but not both.');
   return settings;
 }
 

@@ -2,7 +2,7 @@ import { appendTo } from '../../operators/pairs.js';
 import { KIB } from '../../units.js';
 import { type MessageRecord, NumericMap } from './client.js';
 import type { Broker, Cluster } from './cluster.js';
-import { byTopic, NO_EPOCH } from './offsets.js';
+import { byTopic, NO_EPOCH, NO_GENERATION } from './offsets.js';
 import type { SinkSettings } from './options.js';
 import type { Outgoing } from './outgoing.js';
 
@@ -12,7 +12,6 @@ const REQUEST_BYTES = 512 * KIB;
 const RECORD_OVERHEAD_BYTES = 32;
 const ALL_REPLICAS = -1;
 const REPLICATION_TIMEOUT_MS = 25_000;
-const NO_GENERATION = -1;
 
 export type Placed = Outgoing & { partition: number };
 

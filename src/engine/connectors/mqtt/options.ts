@@ -7,10 +7,11 @@ import {
   asSecret,
   asText,
   type GivenOptions,
+  invalidOption,
   type OptionParser,
   parseOptions,
 } from '../../options.js';
-import { asUrl, checkTlsFiles, invalid, TLS_FILES, type TlsFiles } from '../receiving/options.js';
+import { asUrl, checkTlsFiles, TLS_FILES, type TlsFiles } from '../receiving/options.js';
 
 export interface MqttOptions extends TlsFiles {
   /** Such as `mqtts://broker:8883`. The other schemes are `mqtt`, `ws` and `wss`. */
@@ -40,7 +41,7 @@ function isFilter(filter: string): boolean {
 const asFilters: OptionParser<string[]> = (subject, value) => {
   const filters = [...new Set(asNames(subject, value))].sort();
   if (filters.length > 0 && filters.every(isFilter)) return filters;
-  throw invalid(
+  throw invalidOption(
     `${subject} is ${preview(value)}. Set it to filters such as plant/+/heat or plant/#, where a wildcard is a whole level and # is last.`,
   );
 };
@@ -64,8 +65,10 @@ export function parseSettings(given: GivenOptions): Settings {
   const settings = parseOptions(OWNER, given, PARSERS, ['url', 'topics', 'clientId']);
   checkTlsFiles(OWNER, settings, ['mqtts:', 'wss:'].includes(settings.url.protocol));
   if (settings.password && !settings.username)
-    throw invalid(`The ${OWNER} has a password, and needs a username.`);
+    throw invalidOption(`The ${OWNER} has a password, and needs a username.`);
   if (settings.protocolVersion === '3.1.1' && settings.sessionExpirySeconds !== undefined)
-    throw invalid(`The ${OWNER} cannot set sessionExpirySeconds in MQTT 3.1.1, where the broker decides.`);
+    throw invalidOption(
+      `The ${OWNER} cannot set sessionExpirySeconds in MQTT 3.1.1, where the broker decides.`,
+    );
   return settings;
 }

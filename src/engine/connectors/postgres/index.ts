@@ -1,7 +1,7 @@
-import { asSecret, type OptionParser, parseOptions } from '../../options.js';
+import { asSecret, invalidOption, type OptionParser, parseOptions } from '../../options.js';
 import type { SinkConnector } from '../connector.js';
 import { sqlConnector } from '../sql/connector.js';
-import { invalid, SQL_OPTIONS, type SqlOptions, settingsOf } from '../sql/options.js';
+import { SQL_OPTIONS, type SqlOptions, settingsOf } from '../sql/options.js';
 
 export type PostgresOptions = SqlOptions & {
   /** `postgres://user:password@host:5432/database`. For TLS, add `?sslmode=verify-full`. */
@@ -16,7 +16,7 @@ const asUrl: OptionParser<URL> = (subject, value) => {
   // A raw "/", "?" or "#" in a password moves the rest of it into parts of the URL that messages show.
   const isCut = url && (url.hash !== '' || /^[^=]*@/.test(url.pathname + url.search));
   if (url && !isCut && (url.hostname || url.searchParams.get('host'))) return url;
-  throw invalid(
+  throw invalidOption(
     `${subject} must look like postgres://user:password@host:5432/database. ` +
       'Percent-encode the password, or give it as the option password.',
   );

@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { MillraceError } from '../../errors.js';
-import { asSecret, asText, type OptionParser } from '../../options.js';
+import { asSecret, asText, invalidOption, type OptionParser } from '../../options.js';
 import { refusal } from '../faults.js';
 
 /** Paths of files in PEM. */
@@ -14,18 +13,15 @@ export interface TlsFiles {
 
 export const TLS_FILES = { caFile: asText, certFile: asText, keyFile: asText };
 
-export function invalid(message: string): MillraceError {
-  return new MillraceError('INVALID_OPTION', message);
-}
-
 /** The value is never shown, since it may hold a secret. */
 export function asUrl(schemes: readonly string[], loginOptions: string): OptionParser<URL> {
   return (subject, value) => {
     const text = asSecret(subject, value);
     const url = URL.canParse(text) ? new URL(text) : undefined;
     if (!url?.hostname || !schemes.includes(url.protocol.slice(0, -1)))
-      throw invalid(`${subject} must be a URL that begins with ${schemes.join(':// or ')}://.`);
-    if (url.username || url.password) throw invalid(`${subject} holds a login. Give it in ${loginOptions}.`);
+      throw invalidOption(`${subject} must be a URL that begins with ${schemes.join(':// or ')}://.`);
+    if (url.username || url.password)
+      throw invalidOption(`${subject} holds a login. Give it in ${loginOptions}.`);
     return url;
   };
 }
@@ -35,9 +31,10 @@ export function checkTlsFiles(
   { caFile, certFile, keyFile }: TlsFiles,
   usesTls: boolean,
 ): void {
-  if (!certFile !== !keyFile) throw invalid(`The ${owner} needs both certFile and keyFile, or neither.`);
+  if (!certFile !== !keyFile)
+    throw invalidOption(`The ${owner} needs both certFile and keyFile, or neither.`);
   if (!usesTls && (caFile ?? certFile))
-    throw invalid(`The ${owner} has certificates, but its url does not use TLS. Change the scheme.`);
+    throw invalidOption(`The ${owner} has certificates, but its url does not use TLS. Change the scheme.`);
 }
 
 /** Call it for each connection, so that a renewed certificate is picked up. */

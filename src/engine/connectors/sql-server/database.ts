@@ -1,8 +1,9 @@
 import type { config as Config } from 'mssql';
 import { messageOf } from '../../errors.js';
+import { invalidOption } from '../../options.js';
 import { loadClient } from '../optional-client.js';
 import { BATCH_TABLE, type Database, type Verdict } from '../sql/database.js';
-import { type GivenSqlOptions, invalid, type SqlSettings } from '../sql/options.js';
+import type { GivenSqlOptions, SqlSettings } from '../sql/options.js';
 import { type Mssql, NO_ENCRYPTION, ServerError, SqlServerSession } from './session.js';
 
 const TO_REACH = 'Check the server and port in the option connectionString, and any firewall between';
@@ -60,7 +61,7 @@ function configOf(mssql: Mssql, connectionString: string): Config {
   } catch {
     // The message below covers every fault.
   }
-  throw invalid(
+  throw invalidOption(
     'The option connectionString of the SQL Server sink must look like ' +
       'Server=host,1433;Database=name;User Id=user;Password=secret. A password with ";" goes in the option password.',
   );

@@ -1,6 +1,7 @@
+import { invalidOption } from '../../options.js';
 import { type ConnectedSink, lazySink } from '../connector.js';
 import type { Database } from './database.js';
-import { checkMode, invalid, type SqlSettings } from './options.js';
+import { checkMode, type SqlSettings } from './options.js';
 
 /**
  * The signature leaves the address out. An output so keeps its identity when its database moves, and there the batches
@@ -21,7 +22,7 @@ export function sqlConnector(
     checkColumns(names) {
       const missing = columns?.find((name) => !names.includes(name));
       if (missing !== undefined)
-        throw invalid(`The option columns has "${missing}", but the query gives ${names.join(', ')}.`);
+        throw invalidOption(`The option columns has "${missing}", but the query gives ${names.join(', ')}.`);
       // Known this early, they are checked against the target before any input is taken.
       columns ??= names;
     },

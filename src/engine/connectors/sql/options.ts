@@ -1,5 +1,12 @@
-import { MillraceError } from '../../errors.js';
-import { asBoolean, asCount, asNames, asSecret, asText, type parseOptions } from '../../options.js';
+import {
+  asBoolean,
+  asCount,
+  asNames,
+  asSecret,
+  asText,
+  invalidOption,
+  type parseOptions,
+} from '../../options.js';
 import type { OutputMode } from '../../structured/plan/relation.js';
 
 interface TableOptions {
@@ -52,19 +59,19 @@ export interface SqlSettings {
 
 const DEFAULT_TIMEOUT_MS = 60_000;
 
-export function invalid(message: string): MillraceError {
-  return new MillraceError('INVALID_OPTION', message);
-}
-
 export function settingsOf(owner: string, options: GivenSqlOptions): SqlSettings {
   const { table, procedure, columns, key, overwrite = false, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const name = table ?? procedure;
   if (name === undefined || (table && procedure))
-    throw invalid(`The ${owner} needs either the option table or the option procedure.`);
+    throw invalidOption(`The ${owner} needs either the option table or the option procedure.`);
   if (procedure && (key || overwrite))
-    throw invalid(`The options key and overwrite of the ${owner} are for a table, not for a procedure.`);
+    throw invalidOption(
+      `The options key and overwrite of the ${owner} are for a table, not for a procedure.`,
+    );
   if (columns?.length === 0 || key?.length === 0)
-    throw invalid(`The option ${key?.length === 0 ? 'key' : 'columns'} of the ${owner} names no column.`);
+    throw invalidOption(
+      `The option ${key?.length === 0 ? 'key' : 'columns'} of the ${owner} names no column.`,
+    );
   return { kind: table ? 'table' : 'procedure', name, columns, key: key ?? [], overwrite, timeoutMs };
 }
 
@@ -72,17 +79,17 @@ export function settingsOf(owner: string, options: GivenSqlOptions): SqlSettings
 export function checkMode({ kind, key, overwrite }: SqlSettings, mode: OutputMode): void {
   if (kind === 'procedure') return;
   if (mode === 'complete' && !overwrite)
-    throw invalid(
+    throw invalidOption(
       'In complete mode each batch is the whole result, and a row that leaves it must leave the table. ' +
         'Set the option overwrite to replace all rows of the table each time, or use update mode with a key.',
     );
   if (mode !== 'complete' && overwrite)
-    throw invalid(
+    throw invalidOption(
       `In ${mode} mode a batch is only a part of the result, so overwrite would delete the rest. ` +
         'Leave the option out, or use complete mode.',
     );
   if (mode === 'update' && key.length === 0)
-    throw invalid(
+    throw invalidOption(
       'In update mode a row replaces an earlier one. Name the columns that identify it in the option key.',
     );
 }

@@ -4,10 +4,10 @@ import {
   asOneOf,
   asText,
   type GivenOptions,
+  invalidOption,
   type OptionParser,
   parseOptions,
 } from '../../options.js';
-import { invalid } from '../receiving/options.js';
 
 export interface ZeromqOptions {
   /** `sub` takes from PUB sockets, and `pull` from PUSH sockets. */
@@ -34,7 +34,7 @@ const asEndpoint: OptionParser<string> = (subject, value) => {
   const endpoint = asText(subject, value);
   const port = Number(/^tcp:\/\/(?:[\w.*-]+|\[[\da-fA-F:.]+\]):(\d+)$/.exec(endpoint)?.[1]);
   if ((port > 0 && port < 2 ** 16) || /^ipc:\/\/[^\0]+$/.test(endpoint)) return endpoint;
-  throw invalid(`${subject} must be one endpoint, such as tcp://127.0.0.1:5556 or ipc:///run/feed.`);
+  throw invalidOption(`${subject} must be one endpoint, such as tcp://127.0.0.1:5556 or ipc:///run/feed.`);
 };
 
 /** Those in an array are taken as they are, since a prefix often ends in a space. */
@@ -58,10 +58,10 @@ export function parseSettings(given: GivenOptions): Settings {
     binary = false,
   } = parseOptions(OWNER, given, PARSERS, ['socketType']);
   const endpoint = connect ?? bind;
-  if (!endpoint || (connect && bind)) throw invalid(`The ${OWNER} needs either connect or bind.`);
+  if (!endpoint || (connect && bind)) throw invalidOption(`The ${OWNER} needs either connect or bind.`);
   if (topics && socketType !== 'sub')
-    throw invalid(`The ${OWNER} takes topics only with the socketType sub.`);
+    throw invalidOption(`The ${OWNER} takes topics only with the socketType sub.`);
   if (topics?.length === 0)
-    throw invalid(`The ${OWNER} has no prefix in topics. Leave it out to take every message.`);
+    throw invalidOption(`The ${OWNER} has no prefix in topics. Leave it out to take every message.`);
   return { socketType, endpoint, binds: !connect, topics: topics ?? [''], binary };
 }
