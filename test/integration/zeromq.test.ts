@@ -33,6 +33,7 @@ async function startSender(type, way, endpoint) {
     send: (...frames) =>
       child.stdin.write(`${JSON.stringify(frames.map((frame) => Buffer.from(frame).toString('hex')))}\n`),
     awaitSubscription: () => child.stdin.write('await subscription\n'),
+    awaitConnection: () => child.stdin.write('await connection\n'),
     /** Resolves once all is sent. */
     close: () => child.stdin.end() && exited,
   };
@@ -49,7 +50,9 @@ test.each([
   await expectSourceContract({
     streamOf: (ssc) => ssc.zeromqStream({ socketType, [way]: endpoint }).map(({ frames }) => frames[0]),
     async feed(text) {
+      // A sender that has not noticed the last job's end would write to that job's connection.
       if (socketType === 'sub') sender.awaitSubscription();
+      else sender.awaitConnection();
       sender.send(text);
     },
   });

@@ -10,6 +10,7 @@ context = zmq.Context()
 socket = context.socket(getattr(zmq, kind))
 if kind == "XPUB":
     socket.setsockopt(zmq.XPUB_VERBOSE, 1)
+handshakes = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED)
 getattr(socket, way)(endpoint)
 print("ready", flush=True)
 
@@ -17,8 +18,12 @@ for line in sys.stdin:
     if line.strip() == "await subscription":
         while socket.recv()[0] != 1:
             pass
+    elif line.strip() == "await connection":
+        handshakes.recv_multipart()
     else:
         socket.send_multipart([bytes.fromhex(frame) for frame in json.loads(line)])
 
+socket.disable_monitor()
+handshakes.close()
 socket.close()
 context.term()
