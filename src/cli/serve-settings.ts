@@ -64,6 +64,11 @@ export const SERVE_OPTIONS = {
     help: `slots for the threads of all jobs (default: ${SLOTS_PER_CORE} per core)`,
   },
   maxMemory: { takes: 'size', help: "memory for all jobs (default: the machine's)" },
+  spareHost: {
+    takes: 'true|false',
+    help: 'whether an idle process waits for the next job, which then starts sooner',
+    fallback: 'true',
+  },
   queue: {
     takes: 'name=min%:max%',
     help: 'a queue, with its guaranteed and largest share, such as etl=25%:50%',
@@ -251,6 +256,7 @@ export function resolveServeSettings(flags: ServeFlags, env: NodeJS.ProcessEnv):
       env,
     ),
     requiresRequestedBy: parseBoolean(...one('requireRequestedBy', 'false')),
+    keepsSpareHost: parseBoolean(...one('spareHost')),
     isInsecure: parseBoolean(...one('insecure', 'false')),
     token: env.MILLRACE_TOKEN?.trim() || undefined,
   };

@@ -12,7 +12,7 @@ import { downloadBundle } from './bundles/remote.js';
 import { bundleModulePath, draftSnapshot } from './bundles/snapshot.js';
 import type { JobRequest } from './job.js';
 import { describeIgnored, type JobSettings, parseJobSettings, refuseUnknownKeys } from './job-settings.js';
-import { embeddedLauncher } from './launch/embedded-launcher.js';
+import { createEmbeddedLauncher } from './launch/embedded-launcher.js';
 import { launchSpecOf } from './launch/launch-spec.js';
 import type { AttemptObserver, AttemptOutcome } from './launch/launcher.js';
 import { createMarker, PlannedStops } from './planned-stop.js';
@@ -85,7 +85,7 @@ function launch(
     onOutput,
     onEvent: (event) => plannedStops.onEvent(event, systemClock.nowMs()),
   };
-  const attempt = new StoppableAttempt(embeddedLauncher.launch(spec, observer), systemClock);
+  const attempt = new StoppableAttempt(createEmbeddedLauncher().launch(spec, observer), systemClock);
   return {
     ended: attempt.ended.finally(() => plannedStops.close()),
     stop,

@@ -71,6 +71,11 @@ function applicationResources(request: JobRequest, deployMode: DeployMode): Reso
   };
 }
 
+/** That of a job which names no resources. */
+export function usualDriverHeapBytes(): number {
+  return 2 * parseBytes('driverMemory', DEFAULT_MEMORY);
+}
+
 export function parseResources(request: JobRequest, deployMode: DeployMode): Resources {
   const kind = jobKindOf(request);
   if (kind === 'application') return applicationResources(request, deployMode);

@@ -4,8 +4,9 @@ import type { Logger } from 'pino';
 import { type Clock, systemClock, within } from '../engine/clock.js';
 import { errorCode, MillraceError, messageOf } from '../engine/errors.js';
 import { JobService, type JobServiceOptions } from '../jobs/job-service.js';
-import { embeddedLauncher } from '../jobs/launch/embedded-launcher.js';
+import { createEmbeddedLauncher } from '../jobs/launch/embedded-launcher.js';
 import type { Launcher } from '../jobs/launch/launcher.js';
+import { SpareHost } from '../jobs/launch/spare-host.js';
 import { Credentials } from './access/credentials.js';
 import { isLoopback } from './access/door.js';
 import { type AppOptions, buildApp } from './app.js';
@@ -22,6 +23,7 @@ export interface ServerSettings
   graphite: GraphiteSettings | undefined;
   /** Lets it listen beyond loopback with no token. */
   isInsecure: boolean;
+  keepsSpareHost: boolean;
 }
 
 export interface Server {
@@ -40,9 +42,11 @@ const LAST_REPLIES_MS = 2000;
 export async function startServer(
   settings: ServerSettings,
   logger: Logger,
-  { clock = systemClock, launcher = embeddedLauncher }: { clock?: Clock; launcher?: Launcher } = {},
+  { clock = systemClock, launcher }: { clock?: Clock; launcher?: Launcher } = {},
 ): Promise<Server> {
   const { host, token, isInsecure, basePath, tls, graphite } = settings;
+  const spare = settings.keepsSpareHost ? new SpareHost(clock) : undefined;
+  launcher ??= createEmbeddedLauncher(spare);
   const jobs = await JobService.open({ ...settings, launcher, clock, logger });
   try {
     const credentials = new Credentials(token, jobs.tokens, clock);
@@ -64,6 +68,7 @@ export async function startServer(
     const app = await buildApp(services, { ...settings, isOpenToNetwork });
     const port = await listen(app, settings);
     jobs.resume();
+    spare?.start();
     const reporting = new AbortController();
     if (graphite) keepReportingToGraphite(graphite, services, reporting.signal);
     let closed: Promise<void> | undefined;
@@ -72,6 +77,7 @@ export async function startServer(
       needsToken: credentials.areRequired,
       close() {
         reporting.abort();
+        spare?.close();
         closed ??= shutDown(app, jobs);
         return closed;
       },

@@ -35,6 +35,30 @@ test('whatever a job does, its state is true, and its neighbour goes on', async 
   expect(await server.get(neighbour.id)).toMatchObject({ phase: 'running', pid: neighbour.pid });
 });
 
+test.each([
+  ['one thread', {}, /Raise (driverMemory or executorMemory|executorMemory or driverMemory)/],
+  ['executors', { numExecutors: 2, driverMemory: '256m' }, /Raise executorMemory/],
+])(
+  'state that outgrows the memory of %s fails with its step and the setting',
+  async (_where, fields, setting) => {
+    const server = await openServer();
+    const source = streamOf(
+      `let count = 0;
+    ssc.constantStream([1])
+      .flatMap(() => Array.from({ length: 2000 }, () => [count++, 1]))
+      .mapWithState((key, _, state) => state.update(Buffer.alloc(2000, key).toString('hex')))
+      .name('totals')
+      .foreachRDD(() => {});`,
+      'Milliseconds(1)',
+    );
+    const conf = { 'spark.yarn.maxAppAttempts': '1', 'spark.task.maxFailures': '1' };
+    const { state, failure } = await server.run(source, { ...SMALL, ...fields, conf });
+    expect(state).toBe('dead');
+    expect(failure.message).toMatch(setting);
+    expect(failure.message).toContain('The state of step "totals" (mapWithState) has to fit in that memory.');
+  },
+);
+
 test.runIf(process.platform === 'linux')(
   'no process outlives its job, even one that left the group',
   async () => {

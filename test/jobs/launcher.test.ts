@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { systemClock } from '../../dist/engine/clock.js';
 import { parseJobSettings } from '../../dist/jobs/job-settings.js';
-import { embeddedLauncher } from '../../dist/jobs/launch/embedded-launcher.js';
+import { createEmbeddedLauncher } from '../../dist/jobs/launch/embedded-launcher.js';
 import { launchSpecOf } from '../../dist/jobs/launch/launch-spec.js';
+import { SpareHost } from '../../dist/jobs/launch/spare-host.js';
 import { ApplicationRecord } from '../../dist/jobs/spark/record.js';
 import { sparkSubmitLauncher } from '../../dist/jobs/spark/spark-submit-launcher.js';
 import { prepareSubmission } from '../../dist/jobs/spark/submission.js';
@@ -31,8 +33,19 @@ async function applicationSpec(folder, key, body) {
   return { jobKey: key, record, submission };
 }
 
+const spareLauncher = {
+  ...createEmbeddedLauncher(),
+  launch(spec, observer) {
+    const spare = new SpareHost(systemClock);
+    spare.start();
+    onTestFinished(() => spare.close());
+    return createEmbeddedLauncher(spare).launch(spec, observer);
+  },
+};
+
 describe.each([
-  ['embedded', embeddedLauncher, bundleSpec],
+  ['embedded', createEmbeddedLauncher(), bundleSpec],
+  ['embedded, from a spare host', spareLauncher, bundleSpec],
   ['spark-submit', sparkSubmitLauncher, applicationSpec],
 ])('the Launcher contract: %s', (_name, launcher, specOf) => {
   async function launch(body) {

@@ -57,6 +57,7 @@ export async function openServer(
     bundleDir: [folder.path('jobs'), EXAMPLES],
     maxCores: '8',
     maxMemory: '16g',
+    spareHost: 'false',
     ...flags,
   };
   const server = await startServer(resolveServeSettings(given, env), pino({ level: 'silent' }), injected);

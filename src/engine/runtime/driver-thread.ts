@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { MessagePort } from 'node:worker_threads';
 import { systemClock } from '../clock.js';
 import { deliver } from '../connectors/http-push/inboxes.js';
@@ -7,6 +8,7 @@ import { DriverRuntime } from './driver-runtime.js';
 import { loadMain } from './entry.js';
 import type { ExecutorBrief } from './executor-messages.js';
 import {
+  type DriverBrief,
   databaseRoomOf,
   type JobEvent,
   type JobOutcome,
@@ -77,13 +79,11 @@ function createRuntime(
 }
 
 /** The one task of the driver thread: it runs the job's `main`. */
-export default async function runDriver({
-  spec,
-  port,
-}: {
-  spec: JobSpec;
-  port: MessagePort;
-}): Promise<JobOutcome> {
+export default async function runDriver({ port }: { port: MessagePort }): Promise<JobOutcome> {
+  // The job API, so that a thread which waits for its job has nothing left to load.
+  await import('../../index.js');
+  const [{ spec, environment }] = (await once(port, 'message')) as [DriverBrief];
+  Object.assign(process.env, environment);
   unbufferOutput(spec.mergesOutput);
   reportUsage('driver');
   const emit: Emit = (event) => port.postMessage(event);

@@ -79,6 +79,12 @@ export type JobOutcome =
   | { type: 'interrupted' }
   | { type: 'failed'; failure: Failure };
 
+/** The first message to a driver thread, which may have started before its job was known. */
+export interface DriverBrief {
+  spec: JobSpec;
+  environment: NodeJS.ProcessEnv;
+}
+
 export interface StopRequest {
   /** Whether to emit open windows. By default they are emitted when nothing can continue the job. */
   drain?: boolean;
@@ -96,4 +102,6 @@ export interface RunningJob {
   /** Asks for a graceful stop, at any moment. A job that is busy may never answer. */
   stop(request: StopRequest): void;
   push(request: PushRequest): void;
+  /** Does at once what it does every second. */
+  reportPulse(): void;
 }

@@ -89,8 +89,8 @@ export function reportingListener(): StreamingListener {
   };
 }
 
-/** For the main thread. Returns a function that ends it. */
-export function takePulse(onPulse: (pulse: Pulse) => void): () => void {
+/** For the main thread. */
+export function takePulse(onPulse: (pulse: Pulse) => void): { report(): void; end(): void } {
   const threads = new Map<string, ThreadUsage>();
   const receivers = new Map<number, ReceiverStatus>();
   let activeBatch: ActiveBatch | null = null;
@@ -100,7 +100,7 @@ export function takePulse(onPulse: (pulse: Pulse) => void): () => void {
     else if ('receiver' in message) receivers.set(message.receiver.streamId, message.receiver);
     else activeBatch = message.activeBatch;
   };
-  const timer = setInterval(() => {
+  const reportNow = (): void => {
     const { user, system } = process.cpuUsage();
     onPulse({
       residentBytes: process.memoryUsage.rss(),
@@ -109,6 +109,7 @@ export function takePulse(onPulse: (pulse: Pulse) => void): () => void {
       receivers: [...receivers.values()],
       activeBatch,
     });
-  }, PULSE_MS);
-  return () => clearInterval(timer);
+  };
+  const timer = setInterval(reportNow, PULSE_MS);
+  return { report: reportNow, end: () => clearInterval(timer) };
 }

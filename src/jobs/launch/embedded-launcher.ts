@@ -1,12 +1,12 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import type { Duplex, Readable } from 'node:stream';
-import { fileURLToPath } from 'node:url';
 import { systemClock, within } from '../../engine/clock.js';
 import { messageOf } from '../../engine/errors.js';
 import type { JobOutcome, PushRequest, StopRequest } from '../../engine/runtime/job.js';
 import { MIB } from '../../engine/units.js';
 import { LineSplitter } from '../logs/line-splitter.js';
-import { parseFromHost, type ToHost } from './host-messages.js';
+import { parseFromHost } from './host-messages.js';
+import { sendToHost, spawnHost } from './host-process.js';
 import {
   type Attempt,
   type AttemptObserver,
@@ -15,58 +15,42 @@ import {
   type LaunchSpec,
   neverStarted,
 } from './launcher.js';
-import { inheritedEnvironment, JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
+import { MemorySuspects } from './memory-suspects.js';
+import type { SpareHost } from './spare-host.js';
+import { findProcesses, hostTitleOf, JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
 
-const HOST_MODULE = fileURLToPath(new URL('./host.js', import.meta.url));
 /** How long a process that escaped every kill may hold the host's pipes open. */
 const PIPE_WAIT_MS = 2000;
 /** What V8 prints when one allocation takes down the whole process, not only its thread. */
 const HEAP_ABORT =
   /heap out of memory|Fatal JavaScript (?:invalid size error|out of memory)|Fatal process out of memory/;
 
-/** A flag that would override the heap limits stays out. */
-function environmentOf({ job, environment }: LaunchSpec): NodeJS.ProcessEnv {
-  const variables: NodeJS.ProcessEnv = {
-    ...inheritedEnvironment(),
-    ...environment,
-    [JOB_KEY_VARIABLE]: job.jobKey,
-  };
-  variables.NODE_OPTIONS &&= variables.NODE_OPTIONS.replace(/--max[-_]old[-_]space[-_]size[= ]\S+/g, '');
-  return variables;
-}
-
-/** A host process in a process group of its own, so that one signal ends it and all that it started. */
 class HostAttempt implements Attempt {
   readonly pid: number | null;
   readonly ended: Promise<JobOutcome>;
-  private readonly child: ChildProcess;
   private reported: JobOutcome | undefined;
+  private readonly suspects = new MemorySuspects();
   private hasHeapAborted = false;
   private hasExited = false;
 
   constructor(
+    private readonly child: ChildProcess,
     private readonly spec: LaunchSpec,
     private readonly observer: AttemptObserver,
   ) {
-    this.child = spawn(process.execPath, [HOST_MODULE], {
-      detached: true,
-      env: environmentOf(spec),
-      stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
-      windowsHide: true,
-    });
     this.pid = this.child.pid ?? null;
     this.ended = this.watch();
     if (this.pid === null) return;
     this.listen();
-    this.send({ launch: spec });
+    sendToHost(child, { launch: spec });
   }
 
   stop(request: StopRequest): void {
-    if (this.pid !== null) this.send({ stop: request });
+    if (this.pid !== null) sendToHost(this.child, { stop: request });
   }
 
   push(request: PushRequest): void {
-    if (this.pid !== null) this.send({ push: request });
+    if (this.pid !== null) sendToHost(this.child, { push: request });
   }
 
   kill(): void {
@@ -75,13 +59,8 @@ class HostAttempt implements Attempt {
     this.child.kill('SIGKILL');
   }
 
-  private send(message: ToHost): void {
-    (this.child.stdio[3] as Duplex).write(`${JSON.stringify(message)}\n`);
-  }
-
   private listen(): void {
     const [, stdout, stderr, control] = this.child.stdio as unknown as [null, Readable, Readable, Duplex];
-    for (const pipe of [stdout, stderr, control]) pipe.on('error', () => undefined);
     stdout.on('data', (chunk: Buffer) => this.observer.onOutput(chunk, 'stdout'));
     stderr.on('data', (chunk: Buffer) => {
       this.hasHeapAborted ||= HEAP_ABORT.test(chunk.toString());
@@ -91,8 +70,10 @@ class HostAttempt implements Attempt {
     control.on('data', (chunk: Buffer) => {
       for (const line of lines.push(chunk)) {
         const message = line === '' ? undefined : parseFromHost(line);
-        if (message && 'event' in message) this.observer.onEvent(message.event);
-        else if (message) this.reported ??= message.outcome;
+        if (message && 'event' in message) {
+          this.suspects.note(message.event);
+          this.observer.onEvent(message.event);
+        } else if (message) this.reported ??= message.outcome;
       }
     });
   }
@@ -109,7 +90,7 @@ class HostAttempt implements Attempt {
     await killStragglers(this.spec.job.jobKey);
     await within(systemClock, PIPE_WAIT_MS, closed);
     for (const pipe of child.stdio) pipe?.destroy();
-    return this.reported ?? failed(this.explainExit(), child.exitCode || undefined);
+    return this.suspects.addTo(this.reported ?? failed(this.explainExit(), child.exitCode || undefined));
   }
 
   private explainExit(): string {
@@ -122,13 +103,20 @@ class HostAttempt implements Attempt {
   }
 }
 
-export const embeddedLauncher: Launcher = {
-  launch(spec, observer) {
-    try {
-      return new HostAttempt(spec, observer);
-    } catch (error) {
-      return neverStarted(`The job's process could not start: ${messageOf(error)}`);
-    }
-  },
-  reap: killStragglers,
-};
+/** Gives each attempt a host process of its own: the spare one where that will do, and otherwise a new one. */
+export function createEmbeddedLauncher(spare?: SpareHost): Launcher {
+  return {
+    launch(spec, observer) {
+      try {
+        const variables = { ...spec.environment, [JOB_KEY_VARIABLE]: spec.job.jobKey };
+        return new HostAttempt(spare?.take(spec) ?? spawnHost(variables), spec, observer);
+      } catch (error) {
+        return neverStarted(`The job's process could not start: ${messageOf(error)}`);
+      }
+    },
+    async reap(jobKey) {
+      for (const pid of await findProcesses('cmdline', `${hostTitleOf(jobKey)}\0`)) killNow(pid);
+      await killStragglers(jobKey);
+    },
+  };
+}

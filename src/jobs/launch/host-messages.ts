@@ -11,7 +11,11 @@ import type { LaunchSpec } from './launcher.js';
 
 // The server and a host exchange lines of JSON. Node's own channel would throw in the server if a job wrote to it.
 
-export type ToHost = { launch: LaunchSpec } | { stop: StopRequest } | { push: PushRequest };
+export type ToHost =
+  | { standBy: { driverHeapBytes: number } }
+  | { launch: LaunchSpec }
+  | { stop: StopRequest }
+  | { push: PushRequest };
 export type FromHost = { event: JobEvent } | { outcome: JobOutcome };
 
 const fromHostSchema: z.ZodType<FromHost> = z.union([

@@ -2,11 +2,11 @@ import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import type { Failure } from '../../engine/errors.js';
 import type { JobOutcome, RunningJob } from '../../engine/runtime/job.js';
-import { runJob } from '../../engine/runtime/run-job.js';
+import { DriverThread } from '../../engine/runtime/run-job.js';
 import { formatBytes } from '../../engine/units.js';
 import type { FromHost, ToHost } from './host-messages.js';
 import type { LaunchSpec } from './launcher.js';
-import { JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
+import { hostTitleOf, JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
 
 // The main module of a host process. Its main thread only watches: the job's code runs on other threads.
 
@@ -17,6 +17,7 @@ const SIGNAL_GRACE_MS = 30_000;
 const MAX_FAILURE_LENGTH = 16_384;
 
 const control = new Socket({ fd: CONTROL_DESCRIPTOR, allowHalfOpen: true });
+let driver: DriverThread | undefined;
 let job: RunningJob | undefined;
 let hasOutcome = false;
 
@@ -42,6 +43,7 @@ function shorten({ message, stack, exitCode }: Failure): Failure {
 function finish(outcome: JobOutcome): void {
   if (hasOutcome) return;
   hasOutcome = true;
+  if (outcome.type === 'failed') job?.reportPulse();
   send(
     { outcome: outcome.type === 'failed' ? { type: 'failed', failure: shorten(outcome.failure) } : outcome },
     die,
@@ -52,8 +54,18 @@ function fail(message: string): void {
   finish({ type: 'failed', failure: { message, stack: null } });
 }
 
+/** A thread's heap limit is fixed as it starts. */
+function driverWith(heapBytes: number): DriverThread {
+  if (driver?.heapBytes === heapBytes) return driver;
+  driver?.discard();
+  driver = new DriverThread(heapBytes);
+  return driver;
+}
+
 function launch({ job: spec, processLimitBytes }: LaunchSpec): void {
-  job = runJob(spec, (event) => send({ event }));
+  process.title = hostTitleOf(spec.jobKey);
+  process.env[JOB_KEY_VARIABLE] = spec.jobKey;
+  job = driverWith(spec.driverHeapBytes).run(spec, (event) => send({ event }));
   job.outcome.then(finish);
   setInterval(() => {
     if (process.memoryUsage.rss() <= processLimitBytes) return;
@@ -78,6 +90,7 @@ createInterface({ input: control })
   .on('line', (line) => {
     const message: ToHost = JSON.parse(line);
     if ('launch' in message) launch(message.launch);
+    else if ('standBy' in message) driverWith(message.standBy.driverHeapBytes);
     else if ('push' in message) job?.push(message.push);
     else job?.stop(message.stop);
   })

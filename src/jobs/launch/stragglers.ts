@@ -7,6 +7,11 @@ export const JOB_KEY_VARIABLE = 'MILLRACE_JOB_KEY';
 const MAX_ROUNDS = 100;
 const ROUND_MS = 10;
 
+/** How a host is found, since a spare one was started with no job's key in its environment. */
+export function hostTitleOf(jobKey: string): string {
+  return `millrace job ${jobKey}`;
+}
+
 /** The server's own settings, its token above all, stay out. */
 export function inheritedEnvironment(): NodeJS.ProcessEnv {
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('MILLRACE_')));
