@@ -75,7 +75,7 @@ test.each([
 
 test('an empty reply from Kafka is no reason to skip records that it has, even without failOnDataLoss', async () => {
   const span = { topic: 't', partition: 0, first: 100, end: 5000 };
-  const cluster = { leaderOf: async () => ({}), call: async () => ({ responses: [], throttleTimeMs: 0 }) };
+  const cluster = { leaderOf: async () => ({}), call: async () => ({ batches: [], throttleTimeMs: 0 }) };
   const fetcher = new Fetcher(
     cluster,
     { extents: async () => [{ ...span, first: 0 }] },

@@ -4,6 +4,7 @@ import { outage, refusal } from '../faults.js';
 import { readTlsFiles } from '../receiving/options.js';
 import * as kafka from './client.js';
 import { answerIn, faultOf } from './faults.js';
+import { fetchOnePartition } from './fetch-reply.js';
 import type { Access } from './options.js';
 
 // The client's Consumer and Producer join groups, retry without end and keep positions of their own. Here the
@@ -14,8 +15,7 @@ const REQUESTS = {
   Metadata: kafka.metadataV12,
   FindCoordinator: kafka.findCoordinatorV4,
   ListOffsets: kafka.listOffsetsV7,
-  // The last that names a topic.
-  Fetch: kafka.fetchV12,
+  Fetch: fetchOnePartition,
   OffsetCommit: kafka.offsetCommitV8,
   OffsetFetch: kafka.offsetFetchV8,
   InitProducerId: kafka.initProducerIdV4,
@@ -180,9 +180,11 @@ function hasAllTopics(error: unknown): error is kafka.ResponseError {
 function apiOf(name: Name, versions: kafka.apiVersionsV3.ApiVersionsResponseApi[]): Api {
   const { minVersion = 0, maxVersion = -1 } = versions.find((each) => each.name === name) ?? {};
   const version = Math.min(maxVersion, REQUESTS[name].api.version);
-  const module = (kafka as unknown as Record<string, { api: Api }>)[
+  const older = (kafka as unknown as Record<string, { api: Api }>)[
     `${name[0]?.toLowerCase()}${name.slice(1)}V${version}`
   ];
+  const module =
+    version === REQUESTS[name].api.version ? (REQUESTS[name] as { api: Api }) : name !== 'Fetch' && older;
   if (module && version >= minVersion) return module.api;
   throw refusal(
     'This broker cannot be used',

@@ -3,11 +3,13 @@ import { logToStderr } from '../../log.js';
 import { KIB, MIB } from '../../units.js';
 import { outage } from '../faults.js';
 import { agedOut, countOf, describeSpan, reportDataLoss, type Span } from '../partitioned-log.js';
-import { type fetchV12, IS_CONTROL, IS_TRANSACTIONAL, type RecordsBatch } from './client.js';
+import { IS_CONTROL, IS_TRANSACTIONAL } from './client.js';
 import type { Cluster } from './cluster.js';
 import { isAnswer } from './faults.js';
+import type { FetchReply, WireBatch } from './fetch-reply.js';
 import { isolationOf, NO_EPOCH, type Offsets } from './offsets.js';
 import type { SourceSettings } from './options.js';
+import { RecordCursor } from './record-cursor.js';
 
 const FIRST_FETCH_BYTES = 16 * KIB;
 const LARGEST_FETCH_BYTES = MIB;
@@ -18,27 +20,27 @@ const ABORT_MARKER = 0;
 
 export interface Fetched {
   /** Without markers and aborted transactions. The first and the last may reach beyond the span. */
-  batches: RecordsBatch[];
+  batches: WireBatch[];
   /** Where to go on. */
   next: number;
 }
 
 /** The broker sends aborted records too, and says where each such transaction begins. A marker ends it. */
-function withoutAborted({ records, abortedTransactions }: fetchV12.FetchResponsePartition): RecordsBatch[] {
-  const ahead = (abortedTransactions ?? []).toSorted((a, b) => Number(b.firstOffset - a.firstOffset));
+function withoutAborted({ batches, abortedTransactions }: FetchReply): WireBatch[] {
+  const ahead = abortedTransactions.toSorted((a, b) => b.firstOffset - a.firstOffset);
   const aborting = new Set<bigint>();
-  return (records ?? []).filter(
-    ({ firstOffset, lastOffsetDelta, attributes, producerId, records: [marker] }) => {
-      const lastOffset = firstOffset + BigInt(lastOffsetDelta);
-      for (let next = ahead.at(-1); next && next.firstOffset <= lastOffset; next = ahead.at(-1)) {
-        aborting.add(next.producerId);
-        ahead.pop();
-      }
-      if (!(attributes & IS_CONTROL)) return !(attributes & IS_TRANSACTIONAL && aborting.has(producerId));
-      if (marker?.key?.readInt16BE(2) === ABORT_MARKER) aborting.delete(producerId);
-      return false;
-    },
-  );
+  return batches.filter((batch) => {
+    const { endOffset, attributes, producerId } = batch;
+    for (let next = ahead.at(-1); next && next.firstOffset < endOffset; next = ahead.at(-1)) {
+      aborting.add(next.producerId);
+      ahead.pop();
+    }
+    if (!(attributes & IS_CONTROL)) return !(attributes & IS_TRANSACTIONAL && aborting.has(producerId));
+    const marker = new RecordCursor(batch);
+    if (marker.advance() && marker.bytes.readInt16BE(marker.keyStart + 2) === ABORT_MARKER)
+      aborting.delete(producerId);
+    return false;
+  });
 }
 
 /** Fetches the start of a span, and little beyond its end. */
@@ -103,7 +105,7 @@ export class Fetcher {
       currentLeaderEpoch: NO_EPOCH,
       lastFetchedEpoch: NO_EPOCH,
     };
-    const { responses, throttleTimeMs } = await this.cluster.call(
+    const reply = await this.cluster.call(
       `read partition ${partition} of ${topic}`,
       await this.cluster.leaderOf(topic, partition),
       'Fetch',
@@ -116,11 +118,11 @@ export class Fetcher {
       [],
       '',
     );
-    const reply = responses[0]?.partitions[0];
-    const last = reply?.records?.at(-1);
-    if (reply && last) {
-      this.wireBytesPerOffset.set(topic, last.length / (last.lastOffsetDelta + 1));
-      return { batches: withoutAborted(reply), next: Number(last.firstOffset) + last.lastOffsetDelta + 1 };
+    const { throttleTimeMs, batches } = reply;
+    const last = batches.at(-1);
+    if (last) {
+      this.wireBytesPerOffset.set(topic, last.wireBytes / (last.endOffset - last.firstOffset));
+      return { batches: withoutAborted(reply), next: last.endOffset };
     }
     if (throttleTimeMs <= 0) return { batches: [], next: first };
     // Over its quota, a client gets empty replies.

@@ -1,10 +1,11 @@
 import type { RowCollector } from '../../sources/source.js';
 import { notText, payloadOf } from '../connector.js';
 import type { Span } from '../partitioned-log.js';
-import type { RecordsBatch, KafkaRecord as WireRecord } from './client.js';
+import type { WireBatch } from './fetch-reply.js';
 import type { Fetched } from './fetcher.js';
 import type { KafkaRecord } from './index.js';
 import type { SourceSettings } from './options.js';
+import { ABSENT, RecordCursor } from './record-cursor.js';
 
 const HAS_LOG_APPEND_TIME = 1 << 3;
 /** What a row takes beside its key and value. */
@@ -15,44 +16,45 @@ const LARGEST_STRETCH = 16;
 export type Row = KafkaRecord<string | Uint8Array>;
 
 export function bytesPerOffsetOf({ batches, next }: Fetched, { first }: Span): number | undefined {
-  const records = batches.flatMap((batch) => batch.records);
-  if (records.length === 0) return undefined;
-  const bytes = records.reduce((sum, { length }) => sum + length + ROW_OVERHEAD_BYTES, 0);
-  const offsetCount = next - Math.min(first, Number(batches[0]?.firstOffset));
-  return bytes / Math.min(offsetCount, records.length * LARGEST_STRETCH);
+  const recordCount = batches.reduce((sum, batch) => sum + batch.recordCount, 0);
+  if (recordCount === 0) return undefined;
+  const bytes = batches.reduce((sum, { records }) => sum + records.length, recordCount * ROW_OVERHEAD_BYTES);
+  const offsetCount = next - Math.min(first, batches[0]?.firstOffset ?? first);
+  return bytes / Math.min(offsetCount, recordCount * LARGEST_STRETCH);
 }
 
 /** Pushes those records of a batch that lie within the span. */
 export function pushRecords(
-  batch: RecordsBatch,
+  batch: WireBatch,
   span: Span,
   { binary = false, includeHeaders }: SourceSettings,
   out: RowCollector<Row>,
 ): void {
   const { topic, partition, first, end } = span;
-  const firstOffset = Number(batch.firstOffset);
-  const firstTimeMs = Number(batch.firstTimestamp);
-  const appendTimeMs = batch.attributes & HAS_LOG_APPEND_TIME ? Number(batch.maxTimestamp) : undefined;
+  const appendTimeMs = batch.attributes & HAS_LOG_APPEND_TIME ? batch.maxTimeMs : undefined;
+  const record = new RecordCursor(batch);
+  const { bytes } = record;
   let undecodable: Buffer | undefined;
-  const decode = (bytes: WireRecord['value']): Row['value'] => {
-    const payload = bytes && payloadOf(bytes, binary);
-    if (payload === undefined) undecodable = bytes as Buffer;
+  const decode = (start: number, length: number): Row['value'] => {
+    if (length === ABSENT) return null;
+    const text = binary ? undefined : bytes.toString(undefined, start, start + length);
+    if (text !== undefined && !text.includes('\ufffd')) return text;
+    const payload = payloadOf(bytes.subarray(start, start + length), binary);
+    if (payload === undefined) undecodable = bytes.subarray(start, start + length);
     return payload ?? null;
   };
-  for (const record of batch.records) {
-    const offset = firstOffset + record.offsetDelta;
+  while (record.advance()) {
+    const { offset } = record;
     if (offset < first || offset >= end) continue;
-    const timestamp = new Date(appendTimeMs ?? firstTimeMs + Number(record.timestampDelta));
     const row: Row = {
-      key: decode(record.key),
-      value: decode(record.value),
+      key: decode(record.keyStart, record.keyLength),
+      value: decode(record.valueStart, record.valueLength),
       topic,
       partition,
       offset,
-      timestamp,
+      timestamp: new Date(appendTimeMs ?? record.timeMs),
     };
-    if (includeHeaders)
-      row.headers = record.headers.map(([key, value]) => ({ key: String(key), value: decode(value) }));
+    if (includeHeaders) row.headers = record.headers(decode);
     if (undecodable)
       out.malformed(notText(`${topic}, partition ${partition}, offset ${offset}`, undecodable));
     else out.push(row);
