@@ -47,6 +47,12 @@ export class Writer {
     this.buffer[this.length++] = value;
   }
 
+  /** Appends what `latin1` gave, of values that hold no object. */
+  encoded(text: string): void {
+    this.reserve(text.length);
+    this.length += this.buffer.write(text, this.length, 'latin1');
+  }
+
   protected number(value: number): void {
     if ((value | 0) !== value || Object.is(value, -0)) {
       this.byte(Tag.float64);

@@ -2,7 +2,8 @@ import type { Frame } from '../data/frame.js';
 import type { Frozen } from '../data/frozen.js';
 import type { Sink } from '../sinks/sink.js';
 import type { Source } from '../sources/source.js';
-import type { GroupState, StepState } from '../state/step-state.js';
+import type { GroupState } from '../state/group-state.js';
+import type { StepState } from '../state/step-state.js';
 
 // Every operator of the job API is one of these few kinds of step, or a short chain of them.
 

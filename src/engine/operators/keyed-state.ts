@@ -1,7 +1,7 @@
 import { type Frozen, freeze, freezeKey, thaw } from '../data/frozen.js';
 import { keyGroupOf } from '../data/key-groups.js';
 import type { KeyGroup } from '../graph/step.js';
-import type { GroupState } from '../state/step-state.js';
+import type { GroupState } from '../state/group-state.js';
 import type { Table } from '../state/table.js';
 import { appendTo, assertPair } from './pairs.js';
 
@@ -27,5 +27,7 @@ export function valuesWithInitial(initial: Iterable<unknown> = []): (group: KeyG
 }
 
 export function emitValues(state: GroupState, emit: (record: unknown) => void): void {
-  for (const [key, value] of state.table(VALUES)) emit([thaw(key), thaw(value)]);
+  state.table(VALUES).forEach((key, value) => {
+    emit([thaw(key), thaw(value)]);
+  });
 }

@@ -85,9 +85,14 @@ export function mapWithState(spec: MapWithStateSpec): KeyedRole {
     snapshot: emitValues,
     run(group): undefined {
       const states = valuesOf(group);
-      const touchedKeys = mapRecords(spec, group, states);
-      if (spec.timeoutMs === undefined) group.state.drop(TOUCHED);
-      else expireIdleKeys(spec, group, states, touchedKeys, group.timeMs - spec.timeoutMs);
+      if (spec.timeoutMs === undefined) {
+        mapRecords(spec, group, states);
+        group.state.drop(TOUCHED);
+      } else {
+        const touchedKeys = new Set<Frozen>();
+        mapRecords(spec, group, states, touchedKeys);
+        expireIdleKeys(spec, group, states, touchedKeys, group.timeMs - spec.timeoutMs);
+      }
     },
   };
 }
@@ -107,24 +112,24 @@ function call(
   }
 }
 
-/** A key's state is thawed once per batch, however many records it has. Returns the keys that had any. */
-function mapRecords(spec: MapWithStateSpec, group: KeyGroup, states: Table): Iterable<Frozen> {
-  const handles = new Map<Frozen, StateHandle>();
+/** State that is an object is thawed once per batch, however many records its key has, and frozen at the end. */
+function mapRecords(spec: MapWithStateSpec, group: KeyGroup, states: Table, touchedKeys?: Set<Frozen>): void {
+  const thawed = new Map<number, unknown>();
   group.forEach(0, (key, value) => {
-    let handle = handles.get(key);
-    if (!handle) {
-      const stored = states.get(key);
-      handle = new StateHandle(stored !== undefined || states.has(key), thaw(stored), false);
-      handles.set(key, handle);
-    }
-    handle.isRemoved = false;
-    call(spec, group, key, value, handle);
+    touchedKeys?.add(key);
+    const place = states.find(key);
+    const wasThawed = thawed.size > 0 && thawed.has(place);
+    const before = wasThawed ? thawed.get(place) : place < 0 ? undefined : thaw(states.valueAt(place));
+    const state = new StateHandle(place >= 0, before, false);
+    call(spec, group, key, value, state);
+    if (state.isSet && typeof state.value === 'object')
+      return void thawed.set(place < 0 ? states.set(key, null) : place, state.value);
+    if (wasThawed) thawed.delete(place);
+    if (!state.isSet) states.delete(key);
+    else if (place < 0) states.set(key, freeze(state.value));
+    else states.setAt(place, freeze(state.value));
   });
-  for (const [key, { isSet, value }] of handles) {
-    if (isSet) states.set(key, freeze(value));
-    else states.delete(key);
-  }
-  return handles.keys();
+  for (const [place, value] of thawed) states.setAt(place, freeze(value));
 }
 
 function expireIdleKeys(

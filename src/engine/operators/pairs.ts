@@ -1,4 +1,5 @@
 import { type Frozen, thaw } from '../data/frozen.js';
+import { KeyIndex } from '../data/key-index.js';
 import { MillraceError, preview } from '../errors.js';
 import type { KeyGroup } from '../graph/step.js';
 
@@ -8,7 +9,7 @@ export function assertPair(record: unknown): asserts record is [unknown, unknown
   if (!Array.isArray(record) || record.length !== 2) throw notAPair(record);
 }
 
-function notAPair(record: unknown): MillraceError {
+export function notAPair(record: unknown): MillraceError {
   return new MillraceError(
     'NOT_A_PAIR',
     `${preview(record)} is not a pair. Map each record to [key, value] first.`,
@@ -33,9 +34,23 @@ export function mergeFor(key: Frozen, merge: Merge, a: unknown, b: unknown): unk
   }
 }
 
-export function mergeInto(merged: Map<Frozen, unknown>, key: Frozen, value: unknown, merge: Merge): void {
-  const before = merged.get(key);
-  merged.set(key, before === undefined && !merged.has(key) ? value : mergeFor(key, merge, before, value));
+/** One value for each key, in order of first appearance. */
+export class MergedPairs {
+  private readonly index = new KeyIndex();
+  private readonly values: unknown[] = [];
+
+  constructor(private readonly merge: Merge) {}
+
+  add(key: Frozen, value: unknown): void {
+    const { values } = this;
+    const number = this.index.numberOf(key);
+    values[number] = number === values.length ? value : mergeFor(key, this.merge, values[number], value);
+  }
+
+  forEach(visit: (value: unknown, key: Frozen) => void): void {
+    for (let number = 0; number < this.values.length; number++)
+      visit(this.values[number], this.index.keys[number]);
+  }
 }
 
 export function appendTo<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Value): void {
@@ -44,10 +59,9 @@ export function appendTo<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: 
   else lists.set(key, [value]);
 }
 
-/** One value for each key of the group's input, in order of first appearance. */
-export function mergeByKey(group: KeyGroup, merge: Merge): Map<Frozen, unknown> {
-  const merged = new Map<Frozen, unknown>();
-  group.forEach(0, (key, value) => mergeInto(merged, key, value, merge));
+export function mergeByKey(group: KeyGroup, merge: Merge): MergedPairs {
+  const merged = new MergedPairs(merge);
+  group.forEach(0, (key, value) => merged.add(key, value));
   return merged;
 }
 
@@ -57,7 +71,7 @@ export function listByKey(group: KeyGroup, parent = 0): Map<Frozen, unknown[]> {
   return lists;
 }
 
-export function emitPairs(group: KeyGroup, pairs: Map<Frozen, unknown>): undefined {
+export function emitPairs(group: KeyGroup, pairs: Pick<MergedPairs, 'forEach'>): undefined {
   pairs.forEach((value, key) => {
     group.emit([thaw(key), value]);
   });

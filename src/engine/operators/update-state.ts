@@ -13,22 +13,24 @@ export function updateStateByKey(update: Update, initial?: Iterable<unknown>): K
     run(group): undefined {
       const states = valuesOf(group);
       const arrivals = listByKey(group);
-      const updateKey = (key: Frozen, previous: Frozen, values: unknown[]): void => {
+      const updateKey = (key: Frozen, previous: Frozen, values: unknown[], place?: number): void => {
         try {
           const next = update(values as never[], thaw(previous) as never, thaw(key) as never, group.timeMs);
           if (next === undefined) states.delete(key);
           else {
-            states.set(key, freeze(next));
+            if (place === undefined) states.set(key, freeze(next));
+            else states.setAt(place, freeze(next));
             group.emit([thaw(key), next]);
           }
         } catch (error) {
           throw new KeyFailure(key, error);
         }
       };
-      for (const [key, previous] of states) {
-        updateKey(key, previous, arrivals.get(key) ?? []);
-        arrivals.delete(key);
-      }
+      states.forEach((key, previous, place) => {
+        const values = arrivals.get(key);
+        if (values) arrivals.delete(key);
+        updateKey(key, previous, values ?? [], place);
+      });
       for (const [key, values] of arrivals) updateKey(key, undefined, values);
     },
   };

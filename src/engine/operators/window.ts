@@ -30,7 +30,7 @@ export function window(shape: WindowShape): DriverRole {
 function dropUncovered(shape: WindowShape, state: StepState, elapsedMs: number): boolean {
   let holdsData = false;
   for (const group of state.usedGroups()) {
-    for (const arrivalMs of group.paneTimes()) {
+    for (const arrivalMs of [...group.paneTimes]) {
       if (shape.stillCovers(arrivalMs, elapsedMs)) holdsData = true;
       else group.drop(arrivalMs);
     }
@@ -41,7 +41,13 @@ function dropUncovered(shape: WindowShape, state: StepState, elapsedMs: number):
 function heldFrames(state: StepState): Frame[] {
   return state
     .usedGroups()
-    .flatMap((group) => group.paneTimes().map((arrivalMs) => ({ arrivalMs, table: group.table(arrivalMs) })))
+    .flatMap((group) => group.paneTimes.map((arrivalMs) => ({ arrivalMs, group })))
     .sort((a, b) => a.arrivalMs - b.arrivalMs)
-    .flatMap(({ table }) => thaw(table.get(FRAMES)) as Frame[]);
+    .flatMap(({ arrivalMs, group }) => {
+      let frames: Frame[] = [];
+      group.forEachInPane(arrivalMs, (_, frozen) => {
+        frames = thaw(frozen) as Frame[];
+      });
+      return frames;
+    });
 }

@@ -6,14 +6,17 @@ import {
   type RecordRole,
   type StepBase,
 } from '../graph/step.js';
-import { type FusedSteps, fuse, type Push, toArray } from './fuse.js';
+import { type FusedSteps, fuse, type OnThrow, type Push, toArray } from './fuse.js';
 import type { Rejects } from './rejects.js';
 import { stepError } from './step-error.js';
 import type { TaskResult } from './task.js';
+import type { CombinedKeys } from './word-scanner.js';
 
 /** Takes a task's records, slice by slice. */
 export interface Consumer {
   readonly push: Push;
+  /** Only where it combines. */
+  readonly keys?: CombinedKeys;
   endSlice(): void;
   finish(result: TaskResult): Promise<void>;
 }
@@ -30,11 +33,17 @@ export class Pipeline {
   private readonly legs: Leg[] = [];
 
   constructor(private readonly stage: Stage) {
+    const { destination } = stage;
+    const combines = destination.kind === 'shuffle' && destination.step.combiner !== undefined;
     let run: RecordRole[] = [];
     for (const [position, step] of [...stage.chain, undefined].entries()) {
       if (step && step.kind !== 'partition') run.push(step);
       else {
-        this.legs.push({ firstPosition: position - run.length, fused: fuse(run), barrier: step });
+        this.legs.push({
+          firstPosition: position - run.length,
+          fused: fuse(run, combines && !step),
+          barrier: step,
+        });
         run = [];
       }
     }
@@ -43,10 +52,11 @@ export class Pipeline {
   connect(destination: Consumer, rejects: Rejects): Consumer {
     return this.legs.reduceRight((next, { firstPosition, fused, barrier }): Consumer => {
       const target = barrier ? wholePartition(barrier, next) : next;
-      const push = fused(target.push, (offset, record, error) => {
+      const onThrow: OnThrow = (offset, record, error) => {
         const position = firstPosition + offset;
         rejects.thrown(this.stage.chain[position] as NarrowStep, position, record, error);
-      });
+      };
+      const push = fused(target.push, onThrow, target.keys);
       return { push, endSlice: () => target.endSlice(), finish: (result) => target.finish(result) };
     }, destination);
   }
