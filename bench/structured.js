@@ -1,49 +1,19 @@
-import { createHash } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { seededRandom } from '../test/support/random.js';
+import { adsAsJson, adEvents as eventsOf } from './ad-events.js';
 import { compare, jobPath, row, runJob, runScript } from './measure.js';
 
-const CAMPAIGNS = 100;
-const ADS_PER_CAMPAIGN = 10;
-const AD_TYPES = ['banner', 'modal', 'sponsored-search', 'mail', 'mobile'];
-const EVENT_TYPES = ['view', 'click', 'purchase'];
-const START_MS = Date.UTC(2026, 0, 1);
-
-function uuidOf(seed) {
-  return createHash('md5')
-    .update(String(seed))
-    .digest('hex')
-    .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
-}
-
-/** The events of the Yahoo streaming benchmark, up to 50 ms out of order. Returns how many are views. */
-export function writeAdEvents(dir, { fileCount, eventsPerFile, eventsPerSecond }) {
-  const random = seededRandom(1);
-  const pick = (items) => items[Math.floor(random() * items.length)];
-  const ads = Array.from({ length: CAMPAIGNS * ADS_PER_CAMPAIGN }, (_, at) => ({
-    ad_id: uuidOf(at),
-    campaign_id: uuidOf(`campaign ${at % CAMPAIGNS}`),
-  }));
-  const others = Array.from({ length: 10_000 }, (_, at) => uuidOf(`other ${at}`));
-  const linesOf = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
+/** Returns how many of the events are views. */
+function writeAdEvents(dir, { fileCount, eventsPerFile, eventsPerSecond }) {
+  const nextEvent = eventsOf({ eventsPerSecond });
   mkdirSync(join(dir, 'events'), { recursive: true });
-  writeFileSync(join(dir, 'ads.json'), linesOf(ads));
+  writeFileSync(join(dir, 'ads.json'), adsAsJson());
   let viewCount = 0;
   for (let file = 0; file < fileCount; file++) {
-    const events = Array.from({ length: eventsPerFile }, (_, at) => ({
-      user_id: pick(others),
-      page_id: pick(others),
-      ad_id: pick(ads).ad_id,
-      ad_type: pick(AD_TYPES),
-      event_type: pick(EVENT_TYPES),
-      event_time: String(
-        Math.floor(START_MS + ((file * eventsPerFile + at) * 1000) / eventsPerSecond + random() * 100 - 50),
-      ),
-      ip_address: '1.2.3.4',
-    }));
-    viewCount += events.filter(({ event_type }) => event_type === 'view').length;
-    writeFileSync(join(dir, 'events', `${String(file).padStart(5, '0')}.json`), linesOf(events));
+    const events = Array.from({ length: eventsPerFile }, nextEvent);
+    viewCount += events.filter(({ viewedCampaign }) => viewedCampaign).length;
+    const lines = events.map(({ json }) => `${json}\n`).join('');
+    writeFileSync(join(dir, 'events', `${String(file).padStart(5, '0')}.json`), lines);
   }
   return viewCount;
 }

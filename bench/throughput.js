@@ -9,10 +9,10 @@ const file = jobPath('word-count');
 
 export async function wordCount({ server, corpus }) {
   const { dir, words } = corpus();
+  const plainLoop = [jobPath('plain-loop'), ...readdirSync(dir).map((name) => join(dir, name))];
   const { plain, plainPair, one, two } = await compare({
-    plain: () => runScript([jobPath('plain-loop'), dir], words),
-    plainPair: async () =>
-      (await Promise.all([0, 1].map(() => runScript([jobPath('plain-loop'), dir], words))))[0],
+    plain: () => runScript(plainLoop, words),
+    plainPair: async () => (await Promise.all([0, 1].map(() => runScript(plainLoop, words))))[0],
     one: () => runJob(server, { file, args: [dir] }, words),
     two: () => runJob(server, { file, args: [dir], numExecutors: 2 }, words),
   });

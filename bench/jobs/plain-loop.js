@@ -1,9 +1,7 @@
 // The baseline: word count as one would write it with no engine.
-import { createReadStream, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { createReadStream } from 'node:fs';
 import { report } from './report.js';
 
-const dir = process.argv[2];
 const startMs = performance.now();
 const counts = new Map();
 
@@ -13,9 +11,9 @@ function count(lines) {
   }
 }
 
-for (const name of readdirSync(dir)) {
+for (const path of process.argv.slice(2)) {
   let rest = '';
-  for await (const text of createReadStream(join(dir, name), { encoding: 'utf8' })) {
+  for await (const text of createReadStream(path, { encoding: 'utf8' })) {
     const lines = (rest + text).split('\n');
     rest = lines.pop();
     count(lines);

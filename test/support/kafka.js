@@ -137,6 +137,14 @@ export async function startKafka({ jvmFlags = QUICK_START } = {}) {
     },
     send: (topic, records) =>
       using(producerOf(), (producer) => producer.send({ messages: messagesOf(topic, records) })),
+    /** For many sends. `work` gets a producer whose `send` takes a partition and values. */
+    withProducer: (topic, work) =>
+      using(producerOf({ acks: 1 }), (producer) =>
+        work({
+          send: (partition, values) =>
+            producer.send({ messages: values.map((value) => ({ topic, partition, value: bytesOf(value) })) }),
+        }),
+      ),
     /** Sends records in a transaction, and resolves to a function that takes `commit` or `abort`. */
     async begin(topic, records) {
       const producer = producerOf({ idempotent: true });

@@ -77,8 +77,8 @@ export async function runPython(bin, script, args, options) {
 }
 
 /** Fetches the Maven artifacts that a list names, with all they need, once. Resolves to their class path. */
-export async function javaClassPath(name) {
-  const list = readFileSync(new URL(`../integration/java/${name}.txt`, import.meta.url), 'utf8');
+export async function javaClassPath(name, lists = new URL('../integration/java/', import.meta.url)) {
+  const list = readFileSync(new URL(`${name}.txt`, lists), 'utf8');
   const dir = await cached(name, list, async (into) => {
     const dependencies = list
       .split('\n')

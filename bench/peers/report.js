@@ -1,0 +1,68 @@
+import { quantile } from '../measure.js';
+
+const isOurs = (name) => name.startsWith('Millrace');
+
+function shown(value) {
+  return value >= 100 ? Math.round(value).toLocaleString('en') : value.toPrecision(3);
+}
+
+/** The samples of one measure, by who took them. */
+export class Measure {
+  samples = new Map();
+
+  /** A unit that ends in `/s` is a rate, where more is better. */
+  constructor(title, unit) {
+    this.title = title;
+    this.unit = unit;
+  }
+
+  add(name, ...values) {
+    this.samples.set(name, [...(this.samples.get(name) ?? []), ...values]);
+    console.error(`${this.title}, ${name}: ${values.map(shown).join(', ')} ${this.unit}`);
+  }
+
+  medianOf(name) {
+    return quantile(this.samples.get(name), 0.5);
+  }
+
+  /** The name with the best median, of those that match. */
+  best(matches) {
+    const names = [...this.samples.keys()]
+      .filter(matches)
+      .sort((a, b) => this.medianOf(a) - this.medianOf(b));
+    return names.at(this.unit.endsWith('/s') ? -1 : 0);
+  }
+
+  /** Rows of the table of all figures. */
+  details() {
+    return [...this.samples].map(([name, values], at) => [
+      at === 0 ? `${this.title}, in ${this.unit}` : '',
+      name,
+      shown(this.medianOf(name)),
+      `${shown(Math.min(...values))}–${shown(Math.max(...values))}`,
+    ]);
+  }
+
+  /**
+   * A row of the table of targets. `goal` is `['≥', 2]` or `['≤', 0.2]`, and bounds the ratio of the best of `ours` to
+   * the best of `others`. A target is missed if either side was left out of the run.
+   */
+  target(goal, { title = this.title, ours = isOurs, others = (name) => !isOurs(name) } = {}) {
+    const [own, other] = [this.best(ours), this.best(others)];
+    if (!own || !other)
+      return { isMet: false, cells: [title, '', '', '', `${goal.join(' ')}×, not measured`] };
+    const ratio = this.medianOf(own) / this.medianOf(other);
+    const isMet = goal[0] === '≤' ? ratio <= goal[1] : ratio >= goal[1];
+    const figure = (name) => `${shown(this.medianOf(name))} ${this.unit}`;
+    const verdict = `${goal.join(' ')}×, ${isMet ? 'met' : '**missed**'}`;
+    return {
+      isMet,
+      cells: [title, figure(own), `${figure(other)} (${other})`, `${ratio.toPrecision(3)}×`, verdict],
+    };
+  }
+}
+
+export function printTable(headings, rows) {
+  const lines = [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  console.log(`\n${lines.join('\n')}`);
+}
