@@ -52,7 +52,7 @@ function startJvm(command, args, env) {
     child = spawn(command, args, { env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
     exited = once(child, 'exit');
     for (const pipe of [child.stdout, child.stderr])
-      pipe.on('data', (chunk) => (output = (output + chunk).slice(-6000)));
+      pipe.on('data', (chunk) => (output = (output + chunk).slice(0, 20_000)));
   };
   const stop = () => {
     child.kill('SIGKILL');

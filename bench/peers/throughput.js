@@ -5,7 +5,7 @@ import { jobPath, runScript } from '../measure.js';
 import * as inputs from './inputs.js';
 import { Measure } from './report.js';
 import { CORES } from './systems.js';
-import { withTrial } from './trial.js';
+import { readAhead, withTrial } from './trial.js';
 
 const TRIGGER_MS = 1000;
 /** Files that appear this long before a tick are all in its batch, and no system loses time by waiting for one. */
@@ -21,6 +21,7 @@ export function timeFiles(bench, name, input, task) {
     await trial.start();
     await trial.reached(input.warmSum);
     await trial.settle();
+    readAhead(files.slice(warmFiles));
     await sleep(TRIGGER_MS - ((Date.now() + LEAD_MS) % TRIGGER_MS));
     const [startMs, before] = [Date.now(), trial.usage()];
     trial.drop(files.slice(warmFiles));
@@ -99,6 +100,7 @@ export async function adsFromKafka(bench) {
   const rate = new Measure('Ad events from Kafka', 'k/s');
   await bench.inTurns(ALL, (name) =>
     withTrial(bench, name, task, async (trial) => {
+      readAhead(kafka.logFilesOf(topic));
       await trial.start();
       // A batch of as many events as warm a job up may hold a few views less than those do.
       const [first, last] = [await trial.reached(0.99 * input.warmSum), await trial.reached(input.sum)];

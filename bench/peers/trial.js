@@ -1,4 +1,4 @@
-import { linkSync, mkdirSync, mkdtempSync, rmSync, utimesSync } from 'node:fs';
+import { closeSync, linkSync, mkdirSync, mkdtempSync, openSync, readSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../../test/support/process-server.js';
@@ -9,6 +9,16 @@ import { Results } from './results.js';
 const PATIENT = { everyMs: 250, timeoutMs: 1_800_000 };
 const IDLE_SHARE = 0.3;
 const LONGEST_SETTLING_S = 30;
+
+/** Has the system cache some files, so that no job waits for the disk. */
+export function readAhead(paths) {
+  const buffer = Buffer.allocUnsafe(1 << 20);
+  for (const path of paths) {
+    const descriptor = openSync(path, 'r');
+    while (readSync(descriptor, buffer) > 0);
+    closeSync(descriptor);
+  }
+}
 
 /** One run of one job, with a folder to watch, a checkpoint and a file of results. */
 class Trial {

@@ -12,6 +12,8 @@ export const systemClock: Clock = {
   sleep: (delayMs, signal) =>
     new Promise((resolve) => {
       if (signal?.aborted) return resolve();
+      // A timer takes a millisecond at the least.
+      if (delayMs <= 0) return void setImmediate(resolve);
       let timer: NodeJS.Timeout;
       const wake = (): void => {
         clearTimeout(timer);
@@ -23,7 +25,7 @@ export const systemClock: Clock = {
         const next = leftMs > LONGEST_TIMER_MS ? () => wait(leftMs - LONGEST_TIMER_MS) : wake;
         timer = setTimeout(next, Math.min(leftMs, LONGEST_TIMER_MS));
       };
-      wait(Math.max(0, delayMs));
+      wait(delayMs);
       signal?.addEventListener('abort', wake);
     }),
 };

@@ -332,3 +332,19 @@ test('a broker that is killed and returns loses nothing, for a running job or on
   expect(valuesOf(await running.seen((records) => records.length > 1))).toEqual(['a', 'b']);
   expect(valuesOf(await (await resuming).seen((records) => records.length > 0))).toEqual(['b']);
 });
+
+test.each([
+  ['plain ones', ['{"a": "b, \\"c\\""}', '', ' x ', '\ufeffmark', 'NULL', '\\N', '#', '\0', 'mühle 字']],
+  ['one with line ends', ['a', 'b\nc\r\n', 'd']],
+  ['one with the marks of fields', ['a\x1f', '\x1e', '\n\x1f\x1fb']],
+  ['a very long one', ['a', 'b'.repeat(900_000), 'c']],
+])('a query gets the records that a DStream does, in order: %s', async (_kind, texts) => {
+  const topics = await topicWith([{ key: null, value: null }]);
+  for (const text of texts) await kafka.send(topics, [{ key: text.slice(0, 9), value: text }]);
+  const { spark } = openLiveSession();
+  const options = { brokers: kafka.brokers, topics, startingOffsets: 'earliest' };
+  const { next } = await gather(spark.readStream.format('kafka').options(options).load(), 'append');
+  const rows = await next();
+  expect(valuesOf(rows)).toEqual([null, ...texts]);
+  expect(rows).toEqual(await readAll({ topics }));
+});

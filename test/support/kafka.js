@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Admin, Producer } from '../../dist/engine/connectors/kafka/client.js';
@@ -128,6 +128,10 @@ export async function startKafka({ jvmFlags = QUICK_START } = {}) {
       await broker.stop();
       rmSync(dir, { recursive: true });
     },
+    logFilesOf: (topic) =>
+      readdirSync(join(dir, 'data'), { recursive: true })
+        .filter((path) => path.startsWith(`${topic}-`) && path.endsWith('.log'))
+        .map((path) => join(dir, 'data', path)),
     /** Resolves to the topic's name. */
     async createTopic({ name = `topic-${topicCount++}`, partitions = 1, config = {} } = {}) {
       const configs = Object.entries(config).map(([name, value]) => ({ name, value: String(value) }));

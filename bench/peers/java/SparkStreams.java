@@ -121,8 +121,7 @@ public class SparkStreams {
           return rdd.flatMap(part -> Task.windowKeys(slide, part));
         })
         .mapToPair(key -> new Tuple2<>(key, 1L))
-        .reduceByKeyAndWindow(
-            Long::sum, (a, b) -> a - b, Durations.seconds(slides), Durations.seconds(1), Task.CORES, null)
+        .reduceByKeyAndWindow(Long::sum, (a, b) -> a - b, Durations.seconds(slides), Durations.seconds(1))
         .toJavaDStream();
   }
 }

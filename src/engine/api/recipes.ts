@@ -1,7 +1,8 @@
 import { countRecords, toFrames } from '../data/frame.js';
 import type { Step, StepRole } from '../graph/step.js';
 import { combineByKey } from '../operators/by-key.js';
-import { invertibleWindow, reduceByKeyAndWindow } from '../operators/keyed-window.js';
+import { invertibleWindow } from '../operators/inverse-window.js';
+import { reduceByKeyAndWindow } from '../operators/keyed-window.js';
 import { assertPair, type Merge } from '../operators/pairs.js';
 import { assertAligned, WindowShape } from '../operators/window-shape.js';
 import { toArray } from '../tasks/fuse.js';

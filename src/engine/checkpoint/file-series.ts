@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { decodeShared } from '../data/reader.js';
-import { encode } from '../data/writer.js';
+import { encodeMessage } from '../data/writer.js';
 import { MillraceError } from '../errors.js';
 import { confKey } from '../settings.js';
 import { isUnfinished, type Storage } from '../storage/storage.js';
@@ -23,13 +23,14 @@ function checksum(body: Uint8Array): Buffer {
 }
 
 function seal(content: unknown): Uint8Array {
-  const body = encode(content);
-  const header = Buffer.alloc(BODY_AT);
+  const bytes = encodeMessage(content, BODY_AT);
+  const body = bytes.subarray(BODY_AT);
+  const header = Buffer.from(bytes.buffer, bytes.byteOffset, BODY_AT);
   MAGIC.copy(header);
   header.writeUInt32LE(FORMAT_VERSION, VERSION_AT);
   header.writeUInt32LE(body.length, LENGTH_AT);
   checksum(body).copy(header, CHECKSUM_AT);
-  return Buffer.concat([header, body]);
+  return bytes;
 }
 
 /** A file that ends early is torn. One whose body is whole only has a wrong length, which is damage. */

@@ -83,17 +83,29 @@ export function thaw(frozen: Frozen): unknown {
   return reader.read();
 }
 
+function isScalar(value: unknown): boolean {
+  return typeof value === 'string' || typeof value === 'number';
+}
+
 /** A deep copy, which refuses what is not plain data. */
-export function copy<Value>(value: Value, depth = 0): Value {
+export function copy<Value>(value: Value): Value {
+  const isPair = Array.isArray(value) && value.length === 2 && value.constructor === Array;
+  return isPair && isScalar(value[0]) && isScalar(value[1])
+    ? ([value[0], value[1]] as Value)
+    : copyDeeply(value, 0);
+}
+
+function copyDeeply<Value>(value: Value, depth: number): Value {
   if (typeof value !== 'object' || value === null) {
     return typeof value === 'function' || typeof value === 'symbol' ? copyByEncoding(value) : value;
   }
   const prototype = depth < MAX_DEPTH && Object.getPrototypeOf(value);
   if (prototype === Array.prototype)
-    return (value as unknown[]).map((item) => copy(item, depth + 1)) as Value;
+    return (value as unknown[]).map((item) => copyDeeply(item, depth + 1)) as Value;
   if (prototype !== Object.prototype) return copyByEncoding(value, depth);
   const target: Record<string, unknown> = {};
-  for (const name of Object.keys(value)) setOwn(target, name, copy(value[name as keyof Value], depth + 1));
+  for (const name of Object.keys(value))
+    setOwn(target, name, copyDeeply(value[name as keyof Value], depth + 1));
   return target as Value;
 }
 

@@ -14,7 +14,9 @@ const TAG = 3;
 /** Beyond this length V8 hashes a string faster than a loop does. */
 const LONGEST_HASHED = 32;
 const NO_SLOT = -1;
+/** Up to here V8 keeps the array on its heap. Each later one is a call to the system's allocator. */
 const FIRST_SLOTS = 4;
+const SECOND_SLOTS = 128;
 const FULLEST_SHARE = 0.65;
 /** So that no input can be made to collide. No result depends on it. */
 const SEED = randomInt(2 ** 31);
@@ -149,7 +151,7 @@ export class KeyIndex {
   }
 
   private grow(): void {
-    const slots = new Int32Array(2 * this.slots.length);
+    const slots = new Int32Array(Math.max(2 * this.slots.length, SLOT_WORDS * SECOND_SLOTS));
     const mask = slots.length - 1;
     for (let from = 0; from < this.slots.length; from += SLOT_WORDS) {
       if (this.numberAt(from) < 0) continue;

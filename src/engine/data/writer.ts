@@ -3,6 +3,8 @@ import { MillraceError } from '../errors.js';
 import { SHORT_STRING, Tag } from './tags.js';
 
 export const MAX_DEPTH = 500;
+/** How deep in a message its blocks of bytes may lie. */
+const MESSAGE_DEPTH = 6;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
 /**
@@ -11,9 +13,13 @@ const BEYOND_LATIN1 = /[\u0100-\uffff]/;
  */
 export class Writer {
   length = 0;
-  private buffer: Buffer = Buffer.allocUnsafe(256);
+  private buffer: Buffer;
   /** Property names are spelled out once and numbered from then on. */
   private names: Map<string, number> | undefined;
+
+  constructor(expectedBytes = 256) {
+    this.buffer = Buffer.allocUnsafe(expectedBytes);
+  }
 
   write(value: unknown, depth = 0): void {
     if (typeof value === 'string') this.string(value);
@@ -84,6 +90,11 @@ export class Writer {
 
   private composite(value: object, depth: number): void {
     if (depth > MAX_DEPTH) throw notPlain(`a value that contains itself or is nested over ${MAX_DEPTH} deep`);
+    if (Array.isArray(value) && value.constructor === Array) this.collection(Tag.array, value, depth);
+    else this.otherComposite(value, depth);
+  }
+
+  private otherComposite(value: object, depth: number): void {
     const kind = className(value);
     if (kind === 'Array' && Array.isArray(value)) this.collection(Tag.array, value, depth);
     else if (kind === 'Object') this.object(value, Tag.object, depth);
@@ -152,6 +163,22 @@ export function encode(value: unknown, depth = 0): Uint8Array {
   const writer = new Writer();
   writer.write(value, depth);
   return writer.bytes();
+}
+
+/** The same for one of the engine's own messages, whose bulk is blocks of bytes. Each is copied once. */
+export function encodeMessage(message: unknown, headerBytes = 0): Uint8Array {
+  const writer = new Writer(headerBytes + roughSizeOf(message));
+  writer.length = headerBytes;
+  writer.write(message);
+  return writer.bytes();
+}
+
+function roughSizeOf(value: unknown, depth = 0): number {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value.length + 16;
+  if (typeof value !== 'object' || value === null || depth > MESSAGE_DEPTH) return 16;
+  let bytes = 64;
+  for (const item of Object.values(value)) bytes += roughSizeOf(item, depth + 1);
+  return bytes;
 }
 
 /** Goes by name, because test runners make built-in values in realms of their own. */

@@ -119,7 +119,10 @@ export class BatchRun {
       },
     );
     const results = await runner.run(tasks);
-    for (const result of results) this.segments.push(...result.segments);
+    for (const result of results) {
+      this.segments.push(...result.segments);
+      this.tally.addRejects(result);
+    }
     const holdsData = hasInput ? results.some((result) => result.holdsData) : Boolean(mark?.holdsData);
     this.marks.push({ slot, version: this.batch.batchId, holdsData });
     this.computed.set(step, results.map(framesOf).filter(isFilled));

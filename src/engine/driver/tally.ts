@@ -20,10 +20,14 @@ export class Tally {
 
   add(result: TaskResult, source: Source | undefined): void {
     if (source) this.inputRecords.set(source, (this.inputRecords.get(source) ?? 0) + result.inputRecords);
-    this.rejectCount += result.rejectCount;
-    for (const reject of result.rejects) this.rejects.push(reject);
+    this.addRejects(result);
     this.heldBytes += bytesOf(framesOf(result));
     this.isBuffering ||= result.isBuffering;
+  }
+
+  addRejects({ rejectCount, rejects }: TaskResult): void {
+    this.rejectCount += rejectCount;
+    for (const reject of rejects) this.rejects.push(reject);
   }
 
   /** Shows the records that were set aside, and keeps them if the job asks. A replay writes the same file. */

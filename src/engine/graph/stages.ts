@@ -32,6 +32,8 @@ export class StagePlan {
   private readonly counted = new Set<string>();
   private readonly inputs = new Map<Step, Stage[][]>();
   private readonly collectors = new Map<Step, Stage[]>();
+  /** The steps whose frames the driver takes. */
+  private readonly collected = new Set<Step>();
   private readonly writers = new Map<Output, Stage[]>();
 
   constructor(readonly graph: Graph) {
@@ -65,6 +67,18 @@ export class StagePlan {
     return this.writers.get(output) ?? [];
   }
 
+  /**
+   * The filters that begin the only stage to read a stateful step. They run in that step's task, so
+   * that a large result of which little is wanted is never encoded.
+   */
+  earlyFiltersOf(step: Step): { stage: Stage; count: number } | undefined {
+    if (step.kind !== 'keyed' || !step.state || step.isCached || this.collected.has(step)) return undefined;
+    const [stage, second] = this.stages.filter(({ head }) => head === step);
+    if (!stage || second) return undefined;
+    const count = [...stage.chain, undefined].findIndex((each) => each?.kind !== 'filter');
+    return count > 0 ? { stage, count } : undefined;
+  }
+
   hasSnapshotReader(step: Step): boolean {
     return this.steps.some((other) => other.kind === 'snapshot' && other.parents[0] === step);
   }
@@ -83,6 +97,7 @@ export class StagePlan {
   }
 
   private planCollector(step: Step): void {
+    this.collected.add(step);
     if (yieldsFrames(step) || this.collectors.has(step)) return;
     this.collectors.set(step, this.add(routesThrough(step), { kind: 'collect', step }));
   }

@@ -46,10 +46,9 @@ export class LongWindow {
 
   /** Follows the panes that the state now has. */
   slide(): void {
-    const { paneTimes } = this.state;
-    const oldestMs = paneTimes[0] ?? Number.POSITIVE_INFINITY;
+    const oldestMs = this.state.paneTimes[0] ?? Number.POSITIVE_INFINITY;
     while ((this.undos.at(-1)?.paneMs ?? oldestMs) < oldestMs) this.undo(this.undos.pop() as Undo);
-    for (const paneMs of paneTimes.slice(paneTimes.findLastIndex((timeMs) => timeMs <= this.newestMs) + 1))
+    for (const paneMs of this.state.panesAfter(this.newestMs))
       if (!this.hasLargeResults) this.addNewer(paneMs);
   }
 

@@ -1,5 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
-import { encode } from '../data/writer.js';
+import { encodeMessage } from '../data/writer.js';
 import type { Failure } from '../errors.js';
 import type { RemoteFault } from '../tasks/retry.js';
 import type { TaskResult } from '../tasks/task.js';
@@ -21,7 +21,7 @@ export type ExecutorReply = { fingerprint: string[] } | { result: TaskResult } |
 
 /** Hands the message over as one block of bytes, which changes threads without being copied. */
 export function send(port: MessagePort, message: unknown): void {
-  const encoded = encode(message);
+  const encoded = encodeMessage(message);
   // A small buffer is part of a pool that others are using.
   const bytes = encoded.buffer.byteLength > Buffer.poolSize ? encoded : new Uint8Array(encoded);
   port.postMessage(bytes, [bytes.buffer as ArrayBuffer]);

@@ -106,10 +106,17 @@ export type BulkForm =
   | { kind: 'json' }
   | { kind: 'text' }
   | { kind: 'parquet' }
-  | { kind: 'csv'; delimiter: string; names: readonly string[] };
+  | { kind: 'csv'; delimiter: string; names: readonly string[] }
+  /** A line is a record, and each field has `FIELD_START` before it. Nothing is quoted, and a time is in milliseconds. */
+  | { kind: 'delimited'; names: readonly string[] };
+
+export const FIELD_START = 0x1f;
+export const NULL_FIELD = 0x1e;
 
 /** Takes records as the bytes that they are, in place of rows. */
 export interface BulkCollector {
+  /** Those that the query uses, if it has left a connector's columns as they are. */
+  readonly ownColumns?: readonly string[];
   accepts(form: BulkForm): boolean;
   /** For a file that is all records, and all in the range. Returns whether it will read the file itself. */
   takeFile(form: BulkForm, path: string, isUnchanged: () => boolean): boolean;

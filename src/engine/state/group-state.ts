@@ -24,6 +24,10 @@ export class GroupState {
     return this.open.get(name) ?? this.openTable(name);
   }
 
+  panesAfter(timeMs: number): number[] {
+    return this.paneTimes.slice(this.paneTimes.findLastIndex((paneMs) => paneMs <= timeMs) + 1);
+  }
+
   forEachInPane(timeMs: number, visit: (key: Frozen, value: Frozen) => void): void {
     (this.packed.get(timeMs) ?? this.open.get(timeMs))?.forEach(visit);
   }

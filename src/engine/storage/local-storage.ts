@@ -1,9 +1,28 @@
 import { randomUUID } from 'node:crypto';
-import { link, mkdir, open, readdir, readFile, rename, rm } from 'node:fs/promises';
+import {
+  closeSync,
+  fsync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  unlinkSync,
+  writeFile,
+  writeFileSync,
+} from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { errorCode, MillraceError, messageOf } from '../errors.js';
+import { KIB } from '../units.js';
 import { type Storage, UNFINISHED_SUFFIX } from './storage.js';
+
+// Only what waits for the disk goes through the thread pool. For the rest, the trips took half of a small batch's time.
+
+const SMALL_FILE_BYTES = 64 * KIB;
+const [flush, writeInPool] = [promisify(fsync), promisify(writeFile)];
 
 /** The absolute path for a path or a `file:` URL. `subject` names it in the error for any other URL. */
 export function localPath(subject: string, location: string): string {
@@ -29,7 +48,7 @@ export class LocalStorage implements Storage {
   }
 
   async list(folder: string): Promise<string[]> {
-    return (await this.unlessMissing(folder, (location) => readdir(location)))?.sort() ?? [];
+    return (await this.unlessMissing(folder, async (location) => readdirSync(location)))?.sort() ?? [];
   }
 
   read(path: string): Promise<Uint8Array | undefined> {
@@ -37,27 +56,29 @@ export class LocalStorage implements Storage {
   }
 
   async put(path: string, bytes: Uint8Array): Promise<void> {
-    await this.publish(path, bytes, rename);
+    await this.publish(path, bytes, renameSync);
   }
 
   putIfAbsent(path: string, bytes: Uint8Array): Promise<boolean> {
-    return this.publish(path, bytes, link);
+    return this.publish(path, bytes, linkSync);
   }
 
   async delete(path: string): Promise<void> {
-    await rm(this.locate(path), { force: true }).catch((error: unknown) => {
-      throw storageError('delete', this.locate(path), error);
-    });
+    try {
+      unlinkSync(this.locate(path));
+    } catch (error) {
+      if (errorCode(error) !== 'ENOENT') throw storageError('delete', this.locate(path), error);
+    }
   }
 
   /** The bytes are on the disk before the name appears, so a crash never leaves half a file. */
-  private async publish(path: string, bytes: Uint8Array, giveName: typeof link): Promise<boolean> {
+  private async publish(path: string, bytes: Uint8Array, giveName: typeof linkSync): Promise<boolean> {
     const target = this.locate(path);
     const folder = dirname(target);
     const draft = join(folder, `.${basename(target)}.${randomUUID()}${UNFINISHED_SUFFIX}`);
     try {
       await writeDurably(draft, bytes);
-      await giveName(draft, target);
+      giveName(draft, target);
       await syncFolder(folder);
       return true;
     } catch (error) {
@@ -65,7 +86,7 @@ export class LocalStorage implements Storage {
       throw storageError('write', target, error);
     } finally {
       // A draft that stays behind is swept up by the folder's next owner.
-      await rm(draft, { force: true }).catch(() => undefined);
+      await this.delete(join(dirname(path), basename(draft))).catch(() => undefined);
     }
   }
 
@@ -82,22 +103,29 @@ export class LocalStorage implements Storage {
   }
 }
 
-async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
-  const file = await open(path, 'wx').catch(async (error: unknown) => {
+async function create(path: string): Promise<number> {
+  try {
+    return openSync(path, 'wx');
+  } catch (error) {
     if (errorCode(error) !== 'ENOENT') throw error;
     await makeFolderDurably(dirname(path));
-    return open(path, 'wx');
-  });
+    return openSync(path, 'wx');
+  }
+}
+
+async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
+  const descriptor = await create(path);
   try {
-    await file.writeFile(bytes);
-    await file.sync();
+    if (bytes.length <= SMALL_FILE_BYTES) writeFileSync(descriptor, bytes);
+    else await writeInPool(descriptor, bytes);
+    await flush(descriptor);
   } finally {
-    await file.close();
+    closeSync(descriptor);
   }
 }
 
 async function makeFolderDurably(folder: string): Promise<void> {
-  const firstMade = (await mkdir(folder, { recursive: true })) ?? folder;
+  const firstMade = mkdirSync(folder, { recursive: true }) ?? folder;
   for (let made = folder; made.length >= firstMade.length && made !== dirname(made); made = dirname(made)) {
     await syncFolder(dirname(made));
   }
@@ -106,11 +134,11 @@ async function makeFolderDurably(folder: string): Promise<void> {
 async function syncFolder(folder: string): Promise<void> {
   // Windows cannot open a folder, and its file system journals names by itself.
   if (process.platform === 'win32') return;
-  const handle = await open(folder, 'r');
+  const descriptor = openSync(folder, 'r');
   try {
-    await handle.sync();
+    await flush(descriptor);
   } finally {
-    await handle.close();
+    closeSync(descriptor);
   }
 }
 

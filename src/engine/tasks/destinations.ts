@@ -1,4 +1,5 @@
 import { FrameWriter } from '../data/frame.js';
+import { copy } from '../data/frozen.js';
 import type { Destination } from '../graph/stages.js';
 import { labelOf, type Output, outputLabelOf, type Step, type StepOf } from '../graph/step.js';
 import type { EngineSettings } from '../settings.js';
@@ -46,6 +47,27 @@ export function collector(step: Step): Consumer {
       if (writer.count === 0) return;
       frames.push([0, writer.finish()]);
       writer = new FrameWriter();
+    },
+    async finish(result) {
+      result.frames = frames;
+    },
+  };
+}
+
+/** The same, behind filters. A slice that they empty keeps its frame, so the partitions are as they would be without them. */
+export function filteringCollector(step: Step, filter: (next: Consumer) => Consumer): Consumer {
+  const frames: TaskResult['frames'] = [];
+  let writer: FrameWriter | undefined;
+  const { push } = filter({ ...collector(step), push: (record) => writer?.add(record) });
+  return {
+    push: naming(labelOf(step), (record) => {
+      writer ??= new FrameWriter();
+      // A filter may change its argument, which may be the step's state.
+      push(copy(record));
+    }),
+    endSlice() {
+      if (writer) frames.push([0, writer.finish()]);
+      writer = undefined;
     },
     async finish(result) {
       result.frames = frames;

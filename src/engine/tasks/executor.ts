@@ -2,13 +2,13 @@ import type { CheckpointFiles } from '../checkpoint/format.js';
 import { readSegments } from '../checkpoint/history.js';
 import { type Frame, forEachEntry, forEachRecord } from '../data/frame.js';
 import type { Stage, StagePlan } from '../graph/stages.js';
-import { labelOf, type StepOf } from '../graph/step.js';
+import { labelOf, type Step, type StepOf } from '../graph/step.js';
 import type { EngineSettings } from '../settings.js';
 import { GroupState } from '../state/group-state.js';
 import { StepState } from '../state/step-state.js';
-import { collector, openDestination } from './destinations.js';
+import { collector, filteringCollector, openDestination } from './destinations.js';
 import type { Push } from './fuse.js';
-import { Pipeline } from './pipeline.js';
+import { type Consumer, Pipeline } from './pipeline.js';
 import { Rejects } from './rejects.js';
 import { stepError } from './step-error.js';
 import {
@@ -29,7 +29,7 @@ interface CachedState {
 
 /** Runs tasks on this thread, one at a time. It keeps state only as a cache of the checkpoint. */
 export class Executor {
-  private readonly pipelines = new Map<Stage, Pipeline>();
+  private readonly pipelines = new Map<Stage | Step, Pipeline>();
   private cache: CachedState[] = [];
 
   constructor(
@@ -123,7 +123,7 @@ export class Executor {
     state: StepState,
     result: TaskResult,
   ): Promise<void> {
-    const output = collector(step);
+    const output = this.outputOf(step, result);
     const snapshots = this.plan.hasSnapshotReader(step) ? collector(step) : undefined;
     const byGroup = new Map(slices.map((slice) => [slice.group, slice]));
     for (let group = task.groups.first; group < task.groups.end; group++) {
@@ -160,9 +160,20 @@ export class Executor {
   }
 
   private pipelineOf(stage: Stage): Pipeline {
-    const pipeline = this.pipelines.get(stage) ?? new Pipeline(stage);
+    const pipeline =
+      this.pipelines.get(stage) ?? new Pipeline(stage, this.plan.earlyFiltersOf(stage.head)?.count ?? 0);
     this.pipelines.set(stage, pipeline);
     return pipeline;
+  }
+
+  private outputOf(step: Step, result: TaskResult): Consumer {
+    const early = this.plan.earlyFiltersOf(step);
+    if (!early) return collector(step);
+    const filters = this.pipelines.get(step) ?? new Pipeline(early.stage, 0, early.count);
+    this.pipelines.set(step, filters);
+    return filteringCollector(step, (next) =>
+      filters.connect(next, new Rejects(early.stage, this.settings, result)),
+    );
   }
 }
 

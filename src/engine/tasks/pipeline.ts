@@ -32,15 +32,21 @@ interface Leg {
 export class Pipeline {
   private readonly legs: Leg[] = [];
 
-  constructor(private readonly stage: Stage) {
+  /** It takes the steps from `first` up to `end`. */
+  constructor(
+    private readonly stage: Stage,
+    first: number,
+    end = stage.chain.length,
+  ) {
     const { destination } = stage;
-    const combines = destination.kind === 'shuffle' && destination.step.combiner !== undefined;
+    const combines =
+      end === stage.chain.length && destination.kind === 'shuffle' && destination.step.combiner !== undefined;
     let run: RecordRole[] = [];
-    for (const [position, step] of [...stage.chain, undefined].entries()) {
+    for (const [position, step] of [...stage.chain.slice(first, end), undefined].entries()) {
       if (step && step.kind !== 'partition') run.push(step);
       else {
         this.legs.push({
-          firstPosition: position - run.length,
+          firstPosition: first + position - run.length,
           fused: fuse(run, combines && !step),
           barrier: step,
         });

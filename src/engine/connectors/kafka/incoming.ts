@@ -7,7 +7,6 @@ import type { KafkaRecord } from './index.js';
 import type { SourceSettings } from './options.js';
 import { ABSENT, RecordCursor } from './record-cursor.js';
 
-const HAS_LOG_APPEND_TIME = 1 << 3;
 /** What a row takes beside its key and value. */
 const ROW_OVERHEAD_BYTES = 16;
 /** Compaction leaves gaps, but a dense stretch may follow, so a batch stretches only this far. */
@@ -31,7 +30,6 @@ export function pushRecords(
   out: RowCollector<Row>,
 ): void {
   const { topic, partition, first, end } = span;
-  const appendTimeMs = batch.attributes & HAS_LOG_APPEND_TIME ? batch.maxTimeMs : undefined;
   const record = new RecordCursor(batch);
   const { bytes } = record;
   let undecodable: Buffer | undefined;
@@ -52,7 +50,7 @@ export function pushRecords(
       topic,
       partition,
       offset,
-      timestamp: new Date(appendTimeMs ?? record.timeMs),
+      timestamp: new Date(record.timeMs),
     };
     if (includeHeaders) row.headers = record.headers(decode);
     if (undecodable)

@@ -2,6 +2,7 @@ import type { WireBatch } from './fetch-reply.js';
 
 /** The length of a key or a value that is null. */
 export const ABSENT = -1;
+const HAS_LOG_APPEND_TIME = 1 << 3;
 
 /** Steps through the records of a batch, and says where the parts of each lie in `bytes`. */
 export class RecordCursor {
@@ -28,8 +29,10 @@ export class RecordCursor {
     const length = this.varint();
     this.recordEnd = this.at + length;
     this.at++; // The attributes, which are unused.
-    this.timeMs = this.batch.firstTimeMs + this.varint();
-    this.offset = this.batch.firstOffset + this.varint();
+    const { attributes, firstTimeMs, maxTimeMs, firstOffset } = this.batch;
+    const createdMs = firstTimeMs + this.varint();
+    this.timeMs = attributes & HAS_LOG_APPEND_TIME ? maxTimeMs : createdMs;
+    this.offset = firstOffset + this.varint();
     this.keyLength = this.varint();
     this.keyStart = this.skip(this.keyLength);
     this.valueLength = this.varint();

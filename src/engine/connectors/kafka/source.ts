@@ -1,7 +1,9 @@
+import { setImmediate } from 'node:timers/promises';
 import { messageOf } from '../../errors.js';
 import type { Intake, RowCollector, Source, SourceContext } from '../../sources/source.js';
 import { LogIntake, type PartitionedLog, type Span } from '../partitioned-log.js';
 import { Cluster } from './cluster.js';
+import { DelimitedWriter } from './delimited.js';
 import { type Fetched, Fetcher } from './fetcher.js';
 import { bytesPerOffsetOf, pushRecords, type Row } from './incoming.js';
 import { Offsets } from './offsets.js';
@@ -99,6 +101,9 @@ class TopicReader {
   }
 
   async read(spans: Span[], out: RowCollector<Row>): Promise<void> {
+    const { binary, includeHeaders } = this.settings;
+    const wanted = binary || includeHeaders ? undefined : out.bulk?.ownColumns;
+    const delimited = out.bulk && wanted && new DelimitedWriter(out.bulk, wanted);
     const starts = spans.slice(0, SPANS_AHEAD).map((span) => this.prefetch(span));
     for (const [at, span] of spans.entries()) {
       const later = spans[at + SPANS_AHEAD];
@@ -106,10 +111,13 @@ class TopicReader {
       out.enter?.(`${span.topic}, partition ${span.partition}`);
       for (let fetching = starts.shift(), rest = span; fetching; ) {
         const { batches, next }: Fetched = await fetching;
-        const wanted = rest;
+        const part = rest;
         rest = { ...span, first: next };
         fetching = next < span.end ? this.prefetch(rest) : undefined;
-        for (const batch of batches) pushRecords(batch, wanted, this.settings, out);
+        // The request goes out first, so that the broker works while the steps do.
+        await setImmediate();
+        if (delimited?.take(batches, part)) continue;
+        for (const batch of batches) pushRecords(batch, part, this.settings, out);
       }
     }
   }

@@ -80,7 +80,8 @@ function fromCsv(record: Record<string, string>, fields: Field[]): object {
 function connected(connect: SourceConnector): SourceFormat {
   return (given, schema) => {
     const { source, schema: own } = connect(given);
-    return { source, schema: schema ?? (own === undefined ? undefined : parseSchema(own)) };
+    if (schema || own === undefined) return { source, schema };
+    return { source, schema: parseSchema(own), hasOwnSchema: true };
   };
 }
 

@@ -1,4 +1,4 @@
-import type { BulkForm } from '../../sources/source.js';
+import { type BulkForm, FIELD_START, NULL_FIELD } from '../../sources/source.js';
 import { MIB } from '../../units.js';
 import { type Field, typeInJson, typeSql } from '../language/data-types.js';
 import { isSameName, quoteName, quoteText } from '../language/tokens.js';
@@ -35,6 +35,15 @@ function selectCsv(paths: string, { delimiter, names }: BulkForm & { kind: 'csv'
   return `SELECT ${casts(fields, sourceOf)} FROM read_csv(${paths}, ${STRICT_CSV}, ${dialect}) WHERE CASE WHEN ${isMisread} THEN error('spaces before a quote') ELSE ${isFilled} END`;
 }
 
+function selectDelimited(paths: string, names: readonly string[], fields: Field[]): string {
+  const [start, absent] = [FIELD_START, NULL_FIELD].map((code) => quoteText(String.fromCharCode(code)));
+  const columns = ['before', ...names].map((name) => `${quoteText(name)}: 'VARCHAR'`);
+  const dialect = `delim = ${start}, nullstr = ${absent}, new_line = '\\n', quote = '', escape = '', columns = {${columns}}`;
+  const sourceOf = ({ name, type }: Field): string =>
+    type === 'TIMESTAMPTZ' ? `timestamp_millis(${quoteName(name)})` : quoteName(name);
+  return `SELECT ${casts(fields, sourceOf)} FROM read_csv(${paths}, ${STRICT_CSV}, ${dialect})`;
+}
+
 function selectAlike(pieces: Piece[], fields: Field[]): string {
   const { form } = pieces[0] as Piece;
   const paths = pathsOf(pieces);
@@ -45,6 +54,8 @@ function selectAlike(pieces: Piece[], fields: Field[]): string {
     }
     case 'csv':
       return selectCsv(paths, form, fields);
+    case 'delimited':
+      return selectDelimited(paths, form.names, fields);
     case 'text': {
       const dialect = `delim = '${NO_DELIMITER}', quote = '', escape = '', columns = {line: 'VARCHAR'}`;
       return `SELECT ${casts(fields, () => "coalesce(line, '')")} FROM read_csv(${paths}, ${STRICT_CSV}, ${dialect})`;

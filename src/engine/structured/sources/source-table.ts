@@ -76,12 +76,14 @@ export class SourceTable {
     const malformed = (): void => {
       isClean = false;
     };
-    await read({ ...this.rowCollector(spool, malformed), bulk: spool.bulk(() => true) });
+    const ownColumns = this.definition.hasOwnSchema ? this.fields.map(({ name }) => name) : undefined;
+    await read({ ...this.rowCollector(spool, malformed), bulk: { ...spool.bulk(() => true), ownColumns } });
     const pieces = spool.finish();
     if (!isClean) return undefined;
     try {
       const selects = selectBulk(pieces, this.fields);
-      const isPlainScan = selects.length === 1 && pieces[0]?.form.kind === 'json';
+      const isPlainScan =
+        selects.length === 1 && ['json', 'delimited'].includes(pieces[0]?.form.kind as string);
       const count = await (isPlainScan ? this.table.fillFromScan(`(${selects})`) : this.fill(selects));
       return pieces.every((piece) => piece.isUnchanged()) ? count : undefined;
     } catch (error) {

@@ -15,6 +15,8 @@ export interface TableSource {
   source: Source;
   /** Only a table that is read once may leave it to be inferred. */
   schema: Field[] | undefined;
+  /** Whether `schema` is the one that a connector gave. */
+  hasOwnSchema?: boolean;
   /** Turns a record into a row with these fields. It may throw a `Misfit`. */
   prepare?(record: never, fields: Field[]): unknown;
 }
