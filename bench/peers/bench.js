@@ -24,10 +24,11 @@ export async function withBench({ rounds = 1, scale = 1, only, inputs }, work) {
       rounds,
       scale,
       kafka: () => (kafka ??= startKafka({ jvmFlags: [] })),
-      /** The systems take turns, so that a slow minute hits them alike. */
-      async inTurns(names, run) {
-        for (let round = 0; round < rounds; round++)
-          for (const name of names) if (systems.has(name)) await run(name);
+      /** The systems take turns, so that a slow minute hits them alike. One that is `outrun` is not run again. */
+      async inTurns(names, run, rate) {
+        for (let round = 0; round < rounds; round++) {
+          for (const name of names) if (systems.has(name) && !rate?.isOutrun(name)) await run(name, round);
+        }
       },
     });
   } finally {

@@ -66,12 +66,13 @@ export function ads(root, scale = 1) {
   });
 }
 
-/** Warming up gives each key an amount. Then come four for each key on average, in no order. */
-export function amounts(root, keyCount, perFile = AMOUNTS_PER_FILE) {
+/** Warming up gives each key an amount. Then come some more for each key on average, in no order. */
+export function amounts(root, keyCount, perKey = 4) {
+  const perFile = Math.min(keyCount, AMOUNTS_PER_FILE);
   const warmFiles = keyCount / perFile;
-  const shape = { warmFiles, timedFiles: 4 * warmFiles, records: 4 * keyCount, shownSuffix: '000' };
+  const shape = { warmFiles, timedFiles: perKey * warmFiles, records: perKey * keyCount, shownSuffix: '000' };
   const random = seededRandom(1);
-  return writeInput(join(root, `amounts-${keyCount}`), shape, (file, count) => {
+  return writeInput(join(root, `amounts-${keyCount}-${perKey}`), shape, (file, count) => {
     let lines = '';
     for (let at = 0; at < perFile; at++) {
       const user = keyCount + (file < warmFiles ? file * perFile + at : Math.floor(random() * keyCount));

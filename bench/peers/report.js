@@ -1,6 +1,10 @@
 import { quantile } from '../measure.js';
 
+const OUTRUN_SHARE = 2 / 3;
+
 const isOurs = (name) => name.startsWith('Millrace');
+const isPeer = (name) => /^(Spark|Flink)/.test(name);
+const isSystem = (name) => isOurs(name) || isPeer(name);
 
 function shown(value) {
   return value >= 100 ? Math.round(value).toLocaleString('en') : value.toPrecision(3);
@@ -33,13 +37,19 @@ export class Measure {
     return names.at(this.unit.endsWith('/s') ? -1 : 0);
   }
 
+  /** Whether another of its side has so much higher a rate that more rounds would change no target. */
+  isOutrun(name) {
+    const best = this.best((other) => isOurs(other) === isOurs(name) && isSystem(other));
+    return this.samples.has(name) && this.medianOf(name) < OUTRUN_SHARE * this.medianOf(best);
+  }
+
   /** Rows of the table of all figures. */
   details() {
     return [...this.samples].map(([name, values], at) => [
       at === 0 ? `${this.title}, in ${this.unit}` : '',
       name,
       shown(this.medianOf(name)),
-      `${shown(Math.min(...values))}–${shown(Math.max(...values))}`,
+      values.length > 1 ? `${shown(Math.min(...values))}–${shown(Math.max(...values))}` : 'one run',
     ]);
   }
 
@@ -47,7 +57,7 @@ export class Measure {
    * A row of the table of targets. `goal` is `['≥', 2]` or `['≤', 0.2]`, and bounds the ratio of the best of `ours` to
    * the best of `others`. A target is missed if either side was left out of the run.
    */
-  target(goal, { title = this.title, ours = isOurs, others = (name) => !isOurs(name) } = {}) {
+  target(goal, { title = this.title, ours = isOurs, others = isPeer } = {}) {
     const [own, other] = [this.best(ours), this.best(others)];
     if (!own || !other)
       return { isMet: false, cells: [title, '', '', '', `${goal.join(' ')}×, not measured`] };

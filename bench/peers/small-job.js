@@ -10,7 +10,7 @@ const RUNNING_S = 3;
 
 /** Running totals over few keys, with each system's default memory: its start, its memory and its recovery from SIGKILL. */
 export async function smallJob(bench) {
-  const { files, warmSum, sum, table, shownSuffix } = inputs.amounts(bench.inputDir, KEYS, KEYS);
+  const { files, warmSum, sum, table, shownSuffix } = inputs.amounts(bench.inputDir, KEYS);
   const start = new Measure('Submit to first result', 'ms');
   const recovery = new Measure('Kill to first new commit', 'ms');
   const memory = new Measure('Resident memory of a small job', 'MB');
@@ -38,9 +38,8 @@ export async function smallJob(bench) {
       trial.results.assertEqual(table, name);
     }),
   );
-  const others = (name) => name.startsWith('Spark');
   return {
     measures: [start, recovery, memory],
-    targets: [start.target(['≤', 0.05]), recovery.target(['≤', 0.1]), memory.target(['≤', 0.2], { others })],
+    targets: [start.target(['≤', 0.05]), recovery.target(['≤', 0.1]), memory.target(['≤', 0.2])],
   };
 }

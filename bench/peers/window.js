@@ -51,6 +51,7 @@ export async function window(bench) {
     add(name, await timeSlides(bench, name, 'window', SLIDES));
   if (bench.systems.has(ours)) {
     add('1 minute', await timeSlides(bench, ours, 'window', SHORT_SLIDES));
+    add('all keys passed on', await timeSlides(bench, ours, 'windowWithAllKeys', SHORT_SLIDES));
     // Once in each length of its window, this form goes over all of it. The stretches together hold that once.
     add(
       'no inverse, 10 minutes',

@@ -1,4 +1,4 @@
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { row } from '../measure.js';
@@ -13,18 +13,37 @@ const LINEAR = ['≤', 12];
 const WORDS = { workload: 'words', isIncremental: true };
 const JOB_SECONDS = 20;
 
+/** An input that is some copies of another. Only the first copy warms up. */
+function repeated(input, times, dir) {
+  const originals = Array.from({ length: times }, () => input.files).flat();
+  const files = originals.map((_, at) => join(dir, String(at)));
+  for (const [at, path] of originals.entries()) copyFileSync(path, files[at]);
+  const table = new Map([...input.table].map(([key, count]) => [key, times * count]));
+  const timedBytes = files.slice(input.warmFiles).reduce((sum, path) => sum + statSync(path).size, 0);
+  return { ...input, files, table, sum: times * input.sum, timedBytes };
+}
+
 export async function input(bench) {
-  const usual = await timeFiles(bench, OURS, inputs.words(bench.inputDir), WORDS);
-  const large = await timeFiles(bench, OURS, inputs.words(bench.inputDir, 10), WORDS);
+  const words = inputs.words(bench.inputDir);
+  const usual = await timeFiles(bench, OURS, words, WORDS);
+  const dir = mkdtempSync(join(bench.workDir, 'copies-'));
+  const large = await timeFiles(bench, OURS, repeated(words, 9, dir), WORDS);
+  rmSync(dir, { recursive: true });
   return [
-    row('Word count: 10 GB against 1 GB', large.seconds, usual.seconds, 's', LINEAR),
+    row(
+      'Word count: time per GB of 10.6 GB, against 1 GB',
+      large.seconds / large.gigabytes,
+      usual.seconds / usual.gigabytes,
+      's',
+      ['≤', 1.2],
+    ),
     row('The same, resident memory at the end', large.residentMb, usual.residentMb, 'MB', ['≤', 1.5]),
   ];
 }
 
 export async function keys(bench) {
   const run = (keyCount) =>
-    timeFiles(bench, OURS, inputs.amounts(bench.inputDir, keyCount), { workload: 'totals' });
+    timeFiles(bench, OURS, inputs.amounts(bench.inputDir, keyCount, 1), { workload: 'totals' });
   const [usual, large] = [await run(5_000_000), await run(50_000_000)];
   return [
     row('Running totals: 50 M keys against 5 M', large.seconds, usual.seconds, 's', LINEAR),
@@ -49,7 +68,7 @@ export async function files(bench) {
 
 /** Each job has a folder of its own, which gets a file each second. */
 export async function jobs(bench) {
-  const { files, warmSum } = inputs.amounts(bench.inputDir, 10_000, 10_000);
+  const { files, warmSum } = inputs.amounts(bench.inputDir, 10_000);
   const task = { workload: 'totals', triggerMs: 1000, shownSuffix: '000', isSmall: true };
   const request = { driverMemory: '128m', executorMemory: '128m' };
   async function run(leftCount, trials = []) {

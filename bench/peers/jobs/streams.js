@@ -37,6 +37,13 @@ const WORKLOADS = {
       .map((word) => [word, 1])
       .reduceByKey(add),
 
+  /** The engine has a quicker way for `line.split(' ')` alone. This shows what any other function gets. */
+  wordsByAnyFunction: (ssc, task) =>
+    lines(ssc, task)
+      .flatMap((line) => line.trim().split(' '))
+      .map((word) => [word, 1])
+      .reduceByKey(add),
+
   ads(ssc, task) {
     const ads = readFileSync(task.detail, 'utf8').trim().split('\n').map(JSON.parse);
     const campaigns = new Map(ads.map((ad) => [ad.ad_id, ad.campaign_id]));
@@ -60,6 +67,9 @@ const WORKLOADS = {
 
   window: (ssc, { detail, triggerMs }) =>
     windowEvents(ssc).reduceByKeyAndWindow(add, (a, b) => a - b, Milliseconds(detail * triggerMs)),
+
+  /** Every key leaves the step, since the filter no longer comes right behind it. */
+  windowWithAllKeys: (ssc, task) => WORKLOADS.window(ssc, task).map((pair) => pair),
 
   windowWithNoInverse: (ssc, { detail, triggerMs }) =>
     windowEvents(ssc).reduceByKeyAndWindow(add, Milliseconds(detail * triggerMs)),
