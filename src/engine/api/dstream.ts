@@ -167,6 +167,7 @@ export class DStream<Row> extends StreamOutputs<Row> {
     return this.#derive('window', window(recipes.windowShape('window', this.node.step, length, slide)));
   }
 
+  /** `merge` must be associative. */
   reduceByWindow(merge: Reducer<Row>, length: Duration, slide?: Duration): DStream<Row>;
   /** Keeps a running result, and undoes what leaves the window with `unmerge`. */
   reduceByWindow(
@@ -205,6 +206,7 @@ export class DStream<Row> extends StreamOutputs<Row> {
     return this.#derive('groupByKeyAndWindow', window(shape), groupByKey());
   }
 
+  /** `merge` must be associative. While results are small, a long window costs no more to slide than a short one. */
   reduceByKeyAndWindow<Key, Value>(
     this: Pairs<Key, Value>,
     merge: Reducer<Value>,
