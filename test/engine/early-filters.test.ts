@@ -41,6 +41,24 @@ test('a filter that changes its argument leaves the state alone', async () => {
   ]);
 });
 
+test('a filter sees what an earlier output of its batch has set, and may add anything to its record', async () => {
+  const job = openContext();
+  let least = 0;
+  job.ssc.constantStream([39]).foreachRDD(async (rdd) => (least = await rdd.first()));
+  const late = job.watch(totalsOf(job.ssc).filter(([, total]) => total >= least));
+  await job.tick();
+  expect(late).toEqual([[1, [['key-39', 39]]]]);
+
+  const other = openContext();
+  const withUrls = totalsOf(other.ssc).filter((pair) => {
+    pair[1] = new URL('http://mill.test');
+    return pair[0] === 'key-0';
+  });
+  const hosts = other.watch(withUrls.map(([, url]) => url.host));
+  await other.tick();
+  expect(hosts).toEqual([[1, ['mill.test']]]);
+});
+
 test('partitions have the same numbers and records whether or not the filter runs early', async () => {
   const run = async (prepare) => {
     const job = openContext({ lanes: 4 });

@@ -1,6 +1,9 @@
 import { inspect } from 'node:util';
 import { functions } from 'millrace';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { Cluster } from '../../dist/engine/connectors/kafka/cluster.js';
+import { Fetcher } from '../../dist/engine/connectors/kafka/fetcher.js';
+import { pushRecords } from '../../dist/engine/connectors/kafka/incoming.js';
 import { MemoryStorage } from '../../dist/engine/storage/memory-storage.js';
 import { expectSourceContract, openLiveContext, openLiveSession } from '../support/contracts.js';
 import { LOGIN, startKafka } from '../support/kafka.js';
@@ -157,6 +160,28 @@ test('only committed transactions are read, and an open one is waited for', asyn
   expect(await readAll({ topics, isolationLevel: 'read_uncommitted' })).toHaveLength(6);
   await end('commit');
   expect(valuesOf(await seen(() => records.length >= 4))).toEqual(['a', 'b', 'c', 'd']);
+});
+
+test.each([4, 5, 7, 10, 11, 12])('a broker whose newest Fetch is version %i is read', async (maxVersion) => {
+  const topic = await topicWith(['a']);
+  await (await kafka.begin(topic, ['aborted']))('abort');
+  await kafka.send(topic, ['b']);
+  const [host, port] = kafka.brokers.split(':');
+  const cluster = new Cluster({ brokers: [{ host, port: Number(port) }] }, false);
+  await cluster.topics([topic]);
+  Object.assign(
+    (await cluster.link.versions).find(({ name }) => name === 'Fetch'),
+    { maxVersion },
+  );
+  const span = { topic, partition: 0, first: 0, end: 4 };
+  const rows = await until(async () => {
+    const { batches, next } = await new Fetcher(cluster, undefined, {}).fetch(span);
+    const found = [];
+    for (const batch of batches) pushRecords(batch, span, {}, { push: (row) => found.push(row) });
+    return next === span.end && found;
+  });
+  await cluster.close();
+  expect(valuesOf(rows)).toEqual(['a', 'b']);
 });
 
 describe('records that are gone', () => {

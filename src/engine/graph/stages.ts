@@ -23,6 +23,9 @@ export interface Stage {
   readonly countsFrom: number;
 }
 
+/** A filter that assigns may add to its record what cannot be encoded. */
+const ASSIGNMENT = /[^=!<>]=[^=>]/;
+
 type Route = Pick<Stage, 'head' | 'reads' | 'chain'>;
 
 /** Cuts a graph into stages. Equal graphs give equal stage ids, so a task needs to carry no code. */
@@ -74,13 +77,23 @@ export class StagePlan {
   earlyFiltersOf(step: Step): { stage: Stage; count: number } | undefined {
     if (step.kind !== 'keyed' || !step.state || step.isCached || this.collected.has(step)) return undefined;
     const [stage, second] = this.stages.filter(({ head }) => head === step);
-    if (!stage || second) return undefined;
-    const count = [...stage.chain, undefined].findIndex((each) => each?.kind !== 'filter');
+    if (!stage || second || this.mayRunAfterDriverCode(stage)) return undefined;
+    const count = [...stage.chain, undefined].findIndex(
+      (each) => each?.kind !== 'filter' || ASSIGNMENT.test(String(each.apply)),
+    );
     return count > 0 ? { stage, count } : undefined;
   }
 
   hasSnapshotReader(step: Step): boolean {
     return this.steps.some((other) => other.kind === 'snapshot' && other.parents[0] === step);
+  }
+
+  /** A `transform` or an earlier output may set a variable that the stage's functions read. */
+  private mayRunAfterDriverCode({ head, destination }: Stage): boolean {
+    if (this.steps.some(({ kind, index }) => kind === 'driver' && index > head.index)) return true;
+    const [first] = this.graph.outputs;
+    if (destination.kind === 'sink') return destination.output !== first;
+    return destination.kind === 'collect' && destination.step !== first?.parent;
   }
 
   private planStep(step: Step): void {

@@ -11,7 +11,7 @@ import {
   writeFile,
   writeFileSync,
 } from 'node:fs';
-import { readFile } from 'node:fs/promises';
+import { readFile, unlink } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -64,11 +64,9 @@ export class LocalStorage implements Storage {
   }
 
   async delete(path: string): Promise<void> {
-    try {
-      unlinkSync(this.locate(path));
-    } catch (error) {
+    await unlink(this.locate(path)).catch((error: unknown) => {
       if (errorCode(error) !== 'ENOENT') throw storageError('delete', this.locate(path), error);
-    }
+    });
   }
 
   /** The bytes are on the disk before the name appears, so a crash never leaves half a file. */
@@ -86,7 +84,9 @@ export class LocalStorage implements Storage {
       throw storageError('write', target, error);
     } finally {
       // A draft that stays behind is swept up by the folder's next owner.
-      await this.delete(join(dirname(path), basename(draft))).catch(() => undefined);
+      try {
+        unlinkSync(draft);
+      } catch {}
     }
   }
 

@@ -17,7 +17,7 @@ import {
 } from './launcher.js';
 import { MemorySuspects } from './memory-suspects.js';
 import type { SpareHost } from './spare-host.js';
-import { findProcesses, hostTitleOf, JOB_KEY_VARIABLE, killNow, killStragglers } from './stragglers.js';
+import { JOB_KEY_VARIABLE, killHostAndStragglers, killNow, killStragglers } from './stragglers.js';
 
 /** How long a process that escaped every kill may hold the host's pipes open. */
 const PIPE_WAIT_MS = 2000;
@@ -114,9 +114,6 @@ export function createEmbeddedLauncher(spare?: SpareHost): Launcher {
         return neverStarted(`The job's process could not start: ${messageOf(error)}`);
       }
     },
-    async reap(jobKey) {
-      for (const pid of await findProcesses('cmdline', `${hostTitleOf(jobKey)}\0`)) killNow(pid);
-      await killStragglers(jobKey);
-    },
+    reap: killHostAndStragglers,
   };
 }

@@ -35,12 +35,22 @@ export async function findProcesses(place: 'environ' | 'cmdline', mark: string):
   return marked;
 }
 
-/** Kills the job's other processes and waits for them to go. */
-export async function killStragglers(jobKey: string): Promise<void> {
+async function killAll(place: 'environ' | 'cmdline', mark: string): Promise<void> {
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const pids = await findProcesses('environ', `${JOB_KEY_VARIABLE}=${jobKey}\0`);
+    const pids = await findProcesses(place, mark);
     if (pids.length === 0) return;
     for (const pid of pids) killNow(pid);
     await sleep(ROUND_MS);
   }
+}
+
+/** Kills the job's other processes and waits for them to go. */
+export function killStragglers(jobKey: string): Promise<void> {
+  return killAll('environ', `${JOB_KEY_VARIABLE}=${jobKey}\0`);
+}
+
+/** The same, and first a host that an earlier server left. */
+export async function killHostAndStragglers(jobKey: string): Promise<void> {
+  await killAll('cmdline', `${hostTitleOf(jobKey)}\0`);
+  await killStragglers(jobKey);
 }

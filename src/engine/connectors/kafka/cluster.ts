@@ -4,7 +4,7 @@ import { outage, refusal } from '../faults.js';
 import { readTlsFiles } from '../receiving/options.js';
 import * as kafka from './client.js';
 import { answerIn, faultOf } from './faults.js';
-import { fetchOnePartition } from './fetch-reply.js';
+import { withRawRecords } from './fetch-reply.js';
 import type { Access } from './options.js';
 
 // The client's Consumer and Producer join groups, retry without end and keep positions of their own. Here the
@@ -15,7 +15,8 @@ const REQUESTS = {
   Metadata: kafka.metadataV12,
   FindCoordinator: kafka.findCoordinatorV4,
   ListOffsets: kafka.listOffsetsV7,
-  Fetch: fetchOnePartition,
+  // The last that names a topic.
+  Fetch: withRawRecords(kafka.fetchV12),
   OffsetCommit: kafka.offsetCommitV8,
   OffsetFetch: kafka.offsetFetchV8,
   InitProducerId: kafka.initProducerIdV4,
@@ -180,12 +181,10 @@ function hasAllTopics(error: unknown): error is kafka.ResponseError {
 function apiOf(name: Name, versions: kafka.apiVersionsV3.ApiVersionsResponseApi[]): Api {
   const { minVersion = 0, maxVersion = -1 } = versions.find((each) => each.name === name) ?? {};
   const version = Math.min(maxVersion, REQUESTS[name].api.version);
-  const older = (kafka as unknown as Record<string, { api: Api }>)[
+  const module = (kafka as unknown as Record<string, typeof kafka.fetchV12>)[
     `${name[0]?.toLowerCase()}${name.slice(1)}V${version}`
   ];
-  const module =
-    version === REQUESTS[name].api.version ? (REQUESTS[name] as { api: Api }) : name !== 'Fetch' && older;
-  if (module && version >= minVersion) return module.api;
+  if (module && version >= minVersion) return (name === 'Fetch' ? withRawRecords(module) : module).api as Api;
   throw refusal(
     'This broker cannot be used',
     `it has no usable version of the request ${name}`,

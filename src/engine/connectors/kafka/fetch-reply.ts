@@ -1,7 +1,7 @@
 import {
   compressionsAlgorithmsByBitmask,
   createAPI,
-  fetchV12,
+  type fetchV12,
   IS_COMPRESSED,
   type Reader,
   ResponseError,
@@ -15,6 +15,7 @@ const LENGTH_AT = 8;
 const PREFIX_BYTES = 12;
 const HEADER_BYTES = 61;
 const FORMAT = 2;
+const FIRST_COMPACT_VERSION = 12;
 
 export interface WireBatch {
   firstOffset: number;
@@ -35,6 +36,12 @@ export interface FetchReply {
   throttleTimeMs: number;
   abortedTransactions: { producerId: bigint; firstOffset: number }[];
   batches: WireBatch[];
+}
+
+export interface RawFetch {
+  createRequest: typeof fetchV12.createRequest;
+  parseResponse: typeof parseResponse;
+  api: ReturnType<typeof createAPI<Parameters<typeof fetchV12.createRequest>, FetchReply>>;
 }
 
 function batchOf(bytes: Buffer): WireBatch {
@@ -71,39 +78,43 @@ function batchesIn(bytes: Buffer): WireBatch[] {
   return batches;
 }
 
-function parseResponse(
-  _correlationId: number,
-  apiKey: number,
-  apiVersion: number,
-  reader: Reader,
-): FetchReply {
+function parseResponse(_correlationId: number, apiKey: number, version: number, reader: Reader): FetchReply {
   const reply: FetchReply = { throttleTimeMs: reader.readInt32(), abortedTransactions: [], batches: [] };
+  const isCompact = version >= FIRST_COMPACT_VERSION;
   const checkError = (): void => {
     const code = reader.readInt16();
-    if (code !== 0) throw new ResponseError(apiKey, apiVersion, { '/': [code, null] }, reply);
+    if (code !== 0) throw new ResponseError(apiKey, version, { '/': [code, null] }, reply);
   };
-  const hasItem = (): boolean => reader.readUnsignedVarInt() > 1;
-  checkError();
-  reader.readInt32(); // The session.
+  const hasItem = (): boolean => (isCompact ? reader.readUnsignedVarInt() - 1 : reader.readInt32()) > 0;
+  if (version >= 7) {
+    checkError();
+    reader.readInt32(); // The session.
+  }
   if (!hasItem()) return reply;
-  reader.readString(); // The topic.
+  reader.readString(isCompact); // The topic.
   if (!hasItem()) return reply;
   reader.readInt32(); // The partition.
   checkError();
-  reader.skip(3 * 8); // Where the partition ends, is stable and starts.
-  reply.abortedTransactions =
-    reader.readNullableArray((item) => ({
-      producerId: item.readInt64(),
-      firstOffset: Number(item.readInt64()),
-    })) ?? [];
-  reader.readInt32(); // The replica to prefer.
-  reply.batches = batchesIn(reader.readNullableBytes() ?? Buffer.alloc(0));
+  reader.skip((version >= 5 ? 3 : 2) * 8); // Where the partition ends, is stable and starts.
+  const readAborted = (): FetchReply['abortedTransactions'][number] => ({
+    producerId: reader.readInt64(),
+    firstOffset: Number(reader.readInt64()),
+  });
+  reply.abortedTransactions = reader.readNullableArray(readAborted, isCompact, isCompact) ?? [];
+  if (version >= 11) reader.readInt32(); // The replica to prefer.
+  reply.batches = batchesIn(reader.readNullableBytes(isCompact) ?? Buffer.alloc(0));
   return reply;
 }
 
-/** Version 12 is the last that names a topic. */
-export const fetchOnePartition = {
-  createRequest: fetchV12.createRequest,
-  parseResponse,
-  api: createAPI(fetchV12.api.key, fetchV12.api.version, fetchV12.createRequest, parseResponse),
-};
+/** One of the client's versions of the request, up to 12, with this reading of its reply. */
+export function withRawRecords({
+  api,
+  createRequest,
+}: Pick<typeof fetchV12, 'api' | 'createRequest'>): RawFetch {
+  const isCompact = api.version >= FIRST_COMPACT_VERSION;
+  return {
+    createRequest,
+    parseResponse,
+    api: createAPI(api.key, api.version, createRequest, parseResponse, isCompact, isCompact),
+  };
+}
