@@ -10,8 +10,10 @@ const SAMPLE_MS = 6000;
 /** A query runs each batch as soon as the last is done. A JVM needs longer to reach its speed. */
 const TRIALS = [
   { name: 'Millrace DStreams', triggerMs: 1, warmMs: 10_000, request: { numExecutors: 1 } },
+  { name: 'Millrace DStreams', triggerMs: 10, warmMs: 10_000, request: { numExecutors: 1 } },
   { name: 'Spark DStreams', triggerMs: 50, warmMs: 40_000 },
   { name: 'Spark DStreams', triggerMs: 100, warmMs: 40_000 },
+  { name: 'Spark DStreams', triggerMs: 200, warmMs: 40_000 },
   { name: 'Spark SQL', triggerMs: 0, warmMs: 40_000 },
 ];
 

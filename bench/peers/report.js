@@ -55,16 +55,17 @@ export class Measure {
 
   /**
    * A row of the table of targets. `goal` is `['≥', 2]` or `['≤', 0.2]`, and bounds the ratio of the best of `ours` to
-   * the best of `others`. A target is missed if either side was left out of the run.
+   * the best of `others`. With no goal the ratio is only shown. A target is missed if a side was left out of the run.
    */
   target(goal, { title = this.title, ours = isOurs, others = isPeer } = {}) {
-    const [own, other] = [this.best(ours), this.best(others)];
-    if (!own || !other)
-      return { isMet: false, cells: [title, '', '', '', `${goal.join(' ')}×, not measured`] };
+    const [own, other] = [ours, others].map((side) =>
+      this.best(typeof side === 'string' ? (name) => name === side : side),
+    );
+    if (!own || !other) return { isMet: !goal, cells: [title, '', '', '', 'not measured'] };
     const ratio = this.medianOf(own) / this.medianOf(other);
-    const isMet = goal[0] === '≤' ? ratio <= goal[1] : ratio >= goal[1];
+    const isMet = !goal || (goal[0] === '≤' ? ratio <= goal[1] : ratio >= goal[1]);
     const figure = (name) => `${shown(this.medianOf(name))} ${this.unit}`;
-    const verdict = `${goal.join(' ')}×, ${isMet ? 'met' : '**missed**'}`;
+    const verdict = goal ? `${goal.join(' ')}×, ${isMet ? 'met' : '**missed**'}` : '';
     return {
       isMet,
       cells: [title, figure(own), `${figure(other)} (${other})`, `${ratio.toPrecision(3)}×`, verdict],

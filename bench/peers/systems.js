@@ -17,6 +17,10 @@ const SPARK_CONF = {
   'spark.default.parallelism': CORES,
   'spark.sql.shuffle.partitions': CORES,
   'spark.sql.adaptive.enabled': false,
+  'spark.hadoop.fs.file.impl': 'UnforkedFileSystem',
+  'spark.sql.streaming.checkpointFileManagerClass':
+    'org.apache.spark.sql.execution.streaming.checkpointing.FileSystemBasedCheckpointFileManager',
+  'spark.sql.streaming.checkpoint.fileChecksum.enabled': false,
   'spark.locality.wait': 0,
   'spark.sql.streaming.noDataMicroBatches.enabled': false,
 };
@@ -81,7 +85,11 @@ async function sparkSystems(workDir) {
   const { home, env } = await installSpark();
   const kafkaJars = await javaClassPath('spark-kafka', JAVA);
   const classPath = [join(home, 'jars/*'), kafkaJars].join(delimiter);
-  const jar = await compile(workDir, 'spark', classPath, ['SparkStreams', 'SparkQueries']);
+  const jar = await compile(workDir, 'spark', classPath, [
+    'SparkStreams',
+    'SparkQueries',
+    'UnforkedFileSystem',
+  ]);
   const conf = Object.entries({ ...SPARK_CONF, 'spark.local.dir': workDir }).map(
     ([key, value]) => `--conf=${key}=${value}`,
   );
@@ -95,7 +103,7 @@ async function sparkSystems(workDir) {
           `--class=${className}`,
           ...conf,
           ...(isSmall ? [] : [`--driver-memory=${HEAP_GB}g`, `--driver-java-options=${LARGE_JVM.join(' ')}`]),
-          `--driver-class-path=${classPath}`,
+          `--driver-class-path=${classPath}${delimiter}${jar}`,
           jar,
           ...args,
         ],

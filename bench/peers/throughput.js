@@ -11,6 +11,7 @@ const TRIGGER_MS = 1000;
 /** Files that appear this long before a tick are all in its batch, and no system loses time by waiting for one. */
 const LEAD_MS = 40;
 const ALL = ['Millrace DStreams', 'Millrace SQL', 'Spark DStreams', 'Spark SQL', 'Flink'];
+const ANY_SPLIT = 'a split that is not recognised';
 const PLAIN_LOOP_FILES = 4;
 const RECORDS_PER_SEND = 2000;
 
@@ -72,7 +73,7 @@ export async function words(bench) {
       'a plain loop on each core',
       atOnce.reduce((sum, each) => sum + each.rate, 0),
     );
-    await run(name, 'a split that is not recognised', { workload: 'wordsByAnyFunction' });
+    await run(name, ANY_SPLIT, { workload: 'wordsByAnyFunction' });
   }
   await bench.inTurns(
     ALL.filter((name) => name !== 'Millrace SQL'),
@@ -83,10 +84,11 @@ export async function words(bench) {
     measures: [rate, cpu],
     targets: [
       rate.target(['≥', 2]),
-      cpu.target(['≤', 1.15], { others: (name) => name === 'a plain loop' }),
+      rate.target(undefined, { title: 'The same, with a split that is not recognised', ours: ANY_SPLIT }),
+      cpu.target(['≤', 1.15], { others: 'a plain loop' }),
       rate.target(['≥', 0.9 * CORES], {
         title: `Word count, ${CORES} threads against one`,
-        others: (name) => name === 'one thread',
+        others: 'one thread',
       }),
     ],
   };

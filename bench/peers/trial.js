@@ -8,7 +8,7 @@ import { Results } from './results.js';
 /** Slow polling takes no core from what is measured. Times come from the job, so they lose nothing by it. */
 const PATIENT = { everyMs: 250, timeoutMs: 1_800_000 };
 const IDLE_SHARE = 0.3;
-const LONGEST_SETTLING_S = 30;
+const LONGEST_SETTLING_S = 15;
 
 /** Has the system cache some files, so that no job waits for the disk. */
 export function readAhead(paths) {
@@ -63,8 +63,8 @@ class Trial {
   }
 
   /** Waits for queued batches, checkpoints and compilation to end. */
-  async settle() {
-    for (let second = 0; second < LONGEST_SETTLING_S; second++) {
+  async settle(longestSeconds = LONGEST_SETTLING_S) {
+    for (let second = 0; second < longestSeconds; second++) {
       const { cpuMs } = await this.usage();
       await sleep(1000);
       if ((await this.usage()).cpuMs - cpuMs < IDLE_SHARE * 1000) return;

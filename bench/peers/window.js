@@ -7,6 +7,9 @@ const SHORT_SLIDES = 60;
 /** Each spans two of the checkpoints that Spark makes of a window. */
 const SLIDES_PER_SAMPLE = 20;
 const SAMPLES = 5;
+const WARM_SLIDES = 200;
+/** No slower, as far as one run on an unsteady machine can tell. */
+const LEVEL = ['≥', 0.85];
 const SHOWN_SUFFIX = '000';
 
 function countsIn(firstSlide, endSlide) {
@@ -20,10 +23,16 @@ function countsIn(firstSlide, endSlide) {
   return counts;
 }
 
-/** Fills a window, and resolves to the mean time of a slide in each of several stretches. */
-function timeSlides(bench, name, workload, slides, slidesPerSample = SLIDES_PER_SAMPLE) {
+/** Fills a window, and resolves to the slides a second in each of some stretches. */
+function timeSlides(
+  bench,
+  name,
+  workload,
+  slides,
+  { samples = SAMPLES, slidesPerSample = SLIDES_PER_SAMPLE } = {},
+) {
   const triggerMs = name.startsWith('Spark') ? 1000 : 1;
-  const endSlide = Math.max(SLIDES / 3, slides) + SAMPLES * slidesPerSample;
+  const endSlide = Math.max(WARM_SLIDES, slides) + samples * slidesPerSample;
   return withTrial(
     bench,
     name,
@@ -35,43 +44,41 @@ function timeSlides(bench, name, workload, slides, slidesPerSample = SLIDES_PER_
       trial.results.assertEqual(countsIn(endSlide - slides, endSlide), name);
       const timeAt = (sample) => trial.results.commits[endSlide - 1 - sample * slidesPerSample].timeMs;
       return Array.from(
-        { length: SAMPLES },
-        (_, sample) => (timeAt(sample) - timeAt(sample + 1)) / slidesPerSample,
+        { length: samples },
+        (_, at) => (1000 * slidesPerSample) / (timeAt(at) - timeAt(at + 1)),
       );
     },
   );
 }
 
-/** Structured Streaming and Flink would put each event into 600 windows, so they are left out. */
+/** Structured Streaming would put each event into 600 windows, so Spark's side is its DStreams. */
 export async function window(bench) {
   const rate = new Measure('A 10-minute window', 'slides/s');
-  const add = (name, times) => rate.add(name, ...times.map((ms) => 1000 / ms));
+  const run = async (label, name, ...rest) => {
+    if (bench.systems.has(name)) rate.add(label, ...(await timeSlides(bench, name, ...rest)));
+  };
   const ours = 'Millrace DStreams';
-  for (const name of [ours, 'Spark DStreams'].filter((each) => bench.systems.has(each)))
-    add(name, await timeSlides(bench, name, 'window', SLIDES));
-  if (bench.systems.has(ours)) {
-    add('1 minute', await timeSlides(bench, ours, 'window', SHORT_SLIDES));
-    add('all keys passed on', await timeSlides(bench, ours, 'windowWithAllKeys', SHORT_SLIDES));
-    // Once in each length of its window, this form goes over all of it. The stretches together hold that once.
-    add(
-      'no inverse, 10 minutes',
-      await timeSlides(bench, ours, 'windowWithNoInverse', SLIDES, SLIDES / SAMPLES),
-    );
-    add(
-      'no inverse, 1 minute',
-      await timeSlides(bench, ours, 'windowWithNoInverse', SHORT_SLIDES, SHORT_SLIDES),
-    );
-  }
-  const is = (wanted) => (name) => name === wanted;
+  await run('Spark DStreams', 'Spark DStreams', 'window', SLIDES);
+  await run(ours, ours, 'window', SLIDES);
+  await run('1 minute', ours, 'window', SHORT_SLIDES);
+  await run('all keys passed on', ours, 'windowWithAllKeys', SLIDES);
+  // Once in each length of its window, this form goes over all of it, so a stretch has to be that long.
+  const whole = { samples: 1, slidesPerSample: SLIDES };
+  await run('no inverse, 10 minutes', ours, 'windowWithNoInverse', SLIDES, whole);
+  await run('no inverse, 1 minute', ours, 'windowWithNoInverse', SHORT_SLIDES, whole);
   return {
     measures: [rate],
     targets: [
-      rate.target(['≥', 5], { others: is('Spark DStreams') }),
-      rate.target(['≥', 0.9], { title: 'The same, against a 1-minute window', others: is('1 minute') }),
-      rate.target(['≥', 0.9], {
+      rate.target(['≥', 5]),
+      rate.target(undefined, {
+        title: 'The same, with no filter right behind it',
+        ours: 'all keys passed on',
+      }),
+      rate.target(LEVEL, { title: 'The same, against a 1-minute window', others: '1 minute' }),
+      rate.target(LEVEL, {
         title: 'The same, with no inverse function',
-        ours: is('no inverse, 10 minutes'),
-        others: is('no inverse, 1 minute'),
+        ours: 'no inverse, 10 minutes',
+        others: 'no inverse, 1 minute',
       }),
     ],
   };

@@ -1,4 +1,4 @@
-import { copyFileSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { row } from '../measure.js';
@@ -51,17 +51,25 @@ export async function keys(bench) {
   ];
 }
 
+/** The files appear at once, in a folder that is moved in under a running job. */
 export async function files(bench) {
-  const run = (fileCount) =>
-    withTrial(bench, OURS, { ...WORDS, triggerMs: 100, isSmall: true }, async (trial) => {
-      for (let file = 0; file < fileCount; file++)
-        writeFileSync(join(trial.input, `${file}.txt`), 'a b c d e f g h i j\n');
-      const startMs = Date.now();
+  async function run(fileCount) {
+    const root = mkdtempSync(join(bench.workDir, 'files-'));
+    const [staged, watched] = ['staged', 'watched'].map((name) => join(root, name));
+    for (const dir of [staged, watched]) mkdirSync(dir);
+    for (let file = 0; file < fileCount; file++)
+      writeFileSync(join(staged, `${file}.txt`), 'a b c d e f g h i j\n');
+    const task = { ...WORDS, input: join(watched, '*'), triggerMs: 20, isSmall: true };
+    return withTrial(bench, OURS, task, async (trial) => {
       await trial.start();
+      await trial.reached(0);
+      const startMs = Date.now();
+      renameSync(staged, join(watched, 'all'));
       const { timeMs } = await trial.reached(10 * fileCount);
       trial.results.assertEqual(new Map([...'abcdefghij'].map((word) => [word, fileCount])), OURS);
       return (timeMs - startMs) / 1000;
     });
+  }
   const [usual, large] = [await run(10_000), await run(100_000)];
   return [row('A folder of 100,000 files against 10,000', large, usual, 's', LINEAR)];
 }
@@ -69,26 +77,31 @@ export async function files(bench) {
 /** Each job has a folder of its own, which gets a file each second. */
 export async function jobs(bench) {
   const { files, warmSum } = inputs.amounts(bench.inputDir, 10_000);
-  const task = { workload: 'totals', triggerMs: 1000, shownSuffix: '000', isSmall: true };
   const request = { driverMemory: '128m', executorMemory: '128m' };
-  async function run(leftCount, trials = []) {
-    if (leftCount > 0) {
-      return withTrial(bench, OURS, { ...task, request }, async (trial) => {
-        trial.drop(files.slice(0, 1));
-        await trial.start();
-        await trial.reached(warmSum);
-        return run(leftCount - 1, [...trials, trial]);
-      });
-    }
+  const task = { workload: 'totals', triggerMs: 1000, shownSuffix: '000', isSmall: true, request };
+  async function feed(trials) {
     const before = usageOf(bench.server.pid);
     for (let second = 0; second < JOB_SECONDS; second++) {
       for (const trial of trials) copyFileSync(files[0], join(trial.input, `more-${second}`));
       await sleep(1000);
     }
-    for (const trial of trials) await trial.reached((JOB_SECONDS + 1) * warmSum);
-    const after = usageOf(bench.server.pid);
-    return { cpuSeconds: (after.cpuMs - before.cpuMs) / 1000, residentMb: after.residentMb };
+    let residentMb = 0;
+    for (const trial of trials) {
+      const { sum } = await trial.reached((JOB_SECONDS + 1) * warmSum);
+      if (sum !== (JOB_SECONDS + 1) * warmSum) throw new Error(`A job's totals come to ${sum}.`);
+      residentMb += (await trial.usage()).residentMb;
+    }
+    return { cpuSeconds: (usageOf(bench.server.pid).cpuMs - before.cpuMs) / 1000, residentMb };
   }
+  const run = (jobCount, trials = []) =>
+    trials.length === jobCount
+      ? feed(trials)
+      : withTrial(bench, OURS, task, async (trial) => {
+          trial.drop(files.slice(0, 1));
+          await trial.start();
+          await trial.reached(warmSum);
+          return run(jobCount, [...trials, trial]);
+        });
   const [usual, large] = [await run(4), await run(40)];
   return [
     row(
@@ -98,6 +111,6 @@ export async function jobs(bench) {
       's',
       LINEAR,
     ),
-    row('The same, resident memory', large.residentMb, usual.residentMb, 'MB', LINEAR),
+    row("The same, the jobs' resident memory", large.residentMb, usual.residentMb, 'MB', LINEAR),
   ];
 }

@@ -1,4 +1,3 @@
-import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.*;
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
@@ -80,13 +79,16 @@ public class FlinkJobs {
 
   static DataStream<Tuple2<String, Long>> views(StreamExecutionEnvironment env, Task task) throws Exception {
     Map<String, String> campaigns = task.campaigns();
-    FlatMapFunction<byte[], Tuple2<String, Long>> parse = (json, out) -> {
-      String key = Task.viewKey(json, json.length, campaigns);
-      if (key != null) out.collect(Tuple2.of(key, 1L));
-    };
-    if (task.readsKafka()) return values(env, task).flatMap(parse, PAIR);
-    return lines(env, task).flatMap((String line, Collector<Tuple2<String, Long>> out) ->
-        parse.flatMap(line.getBytes(StandardCharsets.UTF_8), out), PAIR);
+    if (task.readsKafka()) {
+      return values(env, task).flatMap((byte[] json, Collector<Tuple2<String, Long>> out) ->
+          countOne(Task.viewKey(json, json.length, campaigns), out), PAIR);
+    }
+    return lines(env, task).flatMap((String json, Collector<Tuple2<String, Long>> out) ->
+        countOne(Task.viewKey(json, campaigns), out), PAIR);
+  }
+
+  static void countOne(String key, Collector<Tuple2<String, Long>> out) {
+    if (key != null) out.collect(Tuple2.of(key, 1L));
   }
 
   static Tuple2<String, Long> parseAmount(String line) {
@@ -98,18 +100,33 @@ public class FlinkJobs {
     return amounts.keyBy(KEY, Types.STRING).reduce((total, next) -> Tuple2.of(total.f0, total.f1 + next.f1));
   }
 
-  /** Sums by key from one checkpoint to the next, as Flink SQL's mini-batches do. It spares the shuffle most records. */
+  /** Sums by key until a checkpoint or a pause, as Flink SQL's mini-batches do. It spares the shuffle most records. */
   static class BatchSum extends AbstractStreamOperator<Tuple2<String, Long>>
       implements OneInputStreamOperator<Tuple2<String, Long>, Tuple2<String, Long>> {
     private final HashMap<String, long[]> sums = new HashMap<>();
+    private boolean isIdle;
+
+    @Override
+    public void open() {
+      getProcessingTimeService().scheduleWithFixedDelay(timeMs -> {
+        if (isIdle) flush();
+        isIdle = true;
+      }, 50, 50);
+    }
 
     @Override
     public void processElement(StreamRecord<Tuple2<String, Long>> record) {
+      isIdle = false;
       sums.computeIfAbsent(record.getValue().f0, key -> new long[1])[0] += record.getValue().f1;
     }
 
     @Override
     public void prepareSnapshotPreBarrier(long checkpointId) {
+      flush();
+    }
+
+    private void flush() {
+      if (sums.isEmpty()) return;
       sums.forEach((key, sum) -> output.collect(new StreamRecord<>(Tuple2.of(key, sum[0]))));
       sums.clear();
     }

@@ -62,12 +62,20 @@ public record Task(
     return campaigns;
   }
 
-  /** The campaign and window of a view, or null for any other event. It builds no object, and decodes only three fields. */
   static String viewKey(byte[] json, int length, Map<String, String> campaigns) throws IOException {
+    return viewKey(JSON.createParser(json, 0, length), campaigns);
+  }
+
+  static String viewKey(String json, Map<String, String> campaigns) throws IOException {
+    return viewKey(JSON.createParser(json), campaigns);
+  }
+
+  /** The campaign and window of a view, or null for any other event. It builds no object, and decodes only three fields. */
+  private static String viewKey(JsonParser parser, Map<String, String> campaigns) throws IOException {
     String ad = null;
     String type = null;
     String time = null;
-    try (JsonParser parser = JSON.createParser(json, 0, length)) {
+    try (parser) {
       parser.nextToken();
       for (String name = parser.nextFieldName(); name != null; name = parser.nextFieldName()) {
         parser.nextToken();
