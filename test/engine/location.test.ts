@@ -81,6 +81,7 @@ test("Azure's most specific credentials win, and variables count only for their 
     'general',
   ]);
   expect(() => accessTo('acme', { 'fs.azure.account.oauth2.client.id': 'app' })).toThrow('needs all of');
+  expect(accessTo('acme', { ...keys, 'fs.azure.account.oauth2.client.id': 'app' }).sasToken).toBe('sig=own');
 });
 
 test('credentials are masked, and the log names the keys of Hadoop that have no effect', () => {

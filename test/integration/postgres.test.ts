@@ -132,7 +132,11 @@ describe('values and names', () => {
     expect(await failureOf(save({ procedure: 'note' }, []))).toMatch(/overloaded one its types/);
     await save({ procedure: 'note(int)' }, [[1, 2]]);
     await save({ procedure: 'note(text, int)' }, [[{ a: 3 }], [[4, 20]]]);
-    expect(await numbersIn('called')).toEqual([1, 2, 13, 24]);
+    await query(
+      `CREATE PROCEDURE late(OUT b int, int) LANGUAGE plpgsql AS 'BEGIN INSERT INTO called VALUES ($2); END'`,
+    );
+    await save({ procedure: 'late' }, [[30]]);
+    expect(await numbersIn('called')).toEqual([1, 2, 13, 24, 30]);
   });
 });
 

@@ -52,7 +52,8 @@ describe('in client mode', () => {
     });
     expect((await run(removed)).state).toBe('killed');
     expect((await run(removed + FOREVER)).state).toBe('killed');
-    expect(spark.calls).toHaveLength(4);
+    expect((await run(removed.replace('console.error', 'console.log'))).state).toBe('success');
+    expect(spark.calls).toHaveLength(5);
   });
 
   test('DELETE lets the driver finish, and kills one that does not', async () => {
@@ -205,6 +206,17 @@ describe.each(CLUSTERS)('in cluster mode on $master', ({ master, all, states }) 
 });
 
 describe('in cluster mode', () => {
+  test("a standalone driver is killed even while the master's web interface is away", async () => {
+    const { spark, open, submit } = await setUp(STANDALONE, 'cluster');
+    const server = await open();
+    const id = await submit(server);
+    spark.drivers[0].state = 'RUNNING';
+    await server.waitFor(id, ({ state }) => state === 'running');
+    spark.isWebDown = true;
+    await server.stop(id);
+    expect([spark.drivers[0].state, (await server.get(id)).state]).toEqual(['KILLED', 'killed']);
+  });
+
   test("a standalone driver's log is copied once, across a restart, and gives the application's id", async () => {
     const { spark, open, submit } = await setUp(STANDALONE, 'cluster');
     spark.driverLog = { stdout: 'één\n', stderr: 'Connected to Spark cluster with app ID app-9\n' };

@@ -71,7 +71,11 @@ export class ClusterAttempt {
     // Before its output is read, so that its last words are not missed.
     const maySubmit = record.facts.submissionId === undefined && (await submitter.isAlive());
     await submitter.copyOutput();
-    const report = await cluster.report();
+    const report = await cluster.report().catch(async (error: unknown) => {
+      // A standalone master takes a kill on another port than the one that is away.
+      if (this.isStopping && record.facts.submissionId) await cluster.kill(record.facts.submissionId);
+      throw error;
+    });
     this.misses = report || maySubmit ? 0 : this.misses + 1;
     if (!report) return this.misses < MISSES_TO_BE_SURE ? undefined : this.outcomeOfUnknown();
     const { isRunning, ending, ...facts } = report;

@@ -106,7 +106,10 @@ export class Standalone implements Cluster {
       stdio: ['ignore', 'ignore', 'pipe'],
     });
     this.killer = killer;
-    killer.stderr.on('data', (chunk: Buffer) => this.signal.aborted || this.transcript.push('killer', chunk));
+    killer.stderr?.on(
+      'data',
+      (chunk: Buffer) => this.signal.aborted || this.transcript.push('killer', chunk),
+    );
     killer.on('error', (error) => this.transcript.note(`Cannot run spark-submit: ${error.message}`));
     killer.on('close', () => {
       this.killer = undefined;

@@ -80,6 +80,8 @@ export class Transcript {
   private pass(source: string, lines: string[]): void {
     if (lines.length === 0) return;
     for (const [name, pattern] of Object.entries(PATTERNS)) {
+      // An application may print Spark's words, and these would have it killed.
+      if (name === 'removal' && source === 'stdout') continue;
       const line = lines.findLast((each) => pattern.test(each));
       if (line) this.seen[name as keyof typeof PATTERNS] = pattern.exec(line)?.[1];
     }

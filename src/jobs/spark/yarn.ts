@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { hadoopUserName } from '../../engine/storage/hadoop-user.js';
 import { ask, askAny, type Cluster, type Ending, type Report } from './cluster.js';
 
 const applicationSchema = z.object({
@@ -87,8 +87,7 @@ export class Yarn implements Cluster {
     query: Record<string, string>,
     init: RequestInit = {},
   ): Promise<string> {
-    const user = process.env.HADOOP_USER_NAME || userInfo().username;
-    const search = new URLSearchParams({ ...query, 'user.name': user });
+    const search = new URLSearchParams({ ...query, 'user.name': hadoopUserName() });
     return ask(`${url}/ws/v1/cluster${path}?${search}`, this.signal, { ...init, headers: HEADERS });
   }
 }

@@ -239,6 +239,29 @@ describe('SQL', () => {
 });
 
 describe('DataFrames', () => {
+  test("a column's methods compute as Spark's do", async () => {
+    const { spark } = openEvents();
+    const [n, none] = [col('n'), col('none')];
+    const cases = [
+      [n.plus(1), 8],
+      [n.multiply(2), 14],
+      [n.divide(2), 3.5],
+      [n.mod(4), 3],
+      [n.notEqual(7), false],
+      [n.isin(1, [7]), true],
+      [none.notEqual('x'), null],
+      [none.eqNullSafe(null), true],
+      [col('text').rlike('l+r'), true],
+      [functions.struct('n').getField('n'), 7],
+    ];
+    const frame = spark
+      .createDataFrame([{ n: 7, text: 'millrace' }])
+      .withColumn('none', lit(null).cast('string'));
+    const [row] = await frame.select(...cases.map(([column], at) => column.alias(`c${at}`))).collect();
+    expect(Object.values(row)).toEqual(cases.map(([, value]) => value));
+    expect(await frame.groupBy().agg(functions.countDistinct('n').alias('c')).collect()).toEqual([{ c: 1 }]);
+  });
+
   test('both sides of a join can be named, by alias or by DataFrame', async () => {
     const { spark, events, run } = openEvents();
     const names = spark.createDataFrame([{ key: 'a', v: 'Ada' }]);

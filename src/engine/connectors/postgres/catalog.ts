@@ -10,7 +10,7 @@ export interface PostgresColumn extends Column {
 export interface PostgresTarget extends Target<PostgresColumn> {
   readonly isFunction: boolean;
   /** A procedure's OUT parameters, which a call has to name too. */
-  readonly outputs: readonly Column[];
+  readonly outputs: readonly (Column & { place: number })[];
 }
 
 /** A row for each column. A target with none has one row, whose `type` is null. */
@@ -98,6 +98,8 @@ export function targetOf(rows: CatalogRow[]): PostgresTarget | undefined {
     name,
     isFunction,
     columns: typed.filter(({ isOutput }) => !isOutput).map(columnOf),
-    outputs: typed.filter(({ isOutput }) => isOutput && !isFunction).map(columnOf),
+    outputs: typed.flatMap((row, place) =>
+      row.isOutput && !isFunction ? [{ ...columnOf(row), place }] : [],
+    ),
   };
 }

@@ -73,12 +73,11 @@ export function insertRows({ target, columns, key }: Layout<PostgresTarget>): st
 
 /** The loop runs in the server, so a call costs no round trip. */
 export function callForRows({ target, columns }: Layout<PostgresTarget>): string {
-  const isByPlace = columns.some(({ name }) => name === '');
-  const named = (name: string): string => (name ? `${quote(name)} => ` : '');
-  const list = [
-    ...columns.map(({ name }, at) => `${isByPlace ? '' : named(name)}item.c${at}`),
-    ...target.outputs.map(({ name }, at) => `${named(name)}out${at}`),
-  ];
+  const isByPlace = [...columns, ...target.outputs].some(({ name }) => name === '');
+  const named = (name: string): string => (isByPlace ? '' : `${quote(name)} => `);
+  const list = columns.map(({ name }, at) => `${named(name)}item.c${at}`);
+  for (const [at, { name, place }] of target.outputs.entries())
+    list.splice(place, 0, `${named(name)}out${at}`);
   const variables = target.outputs.map(({ type }, at) => `out${at} ${type};`).join(' ');
   const block = `DECLARE item record; ${variables} BEGIN
     FOR item IN ${selectRows(columns, `current_setting('${ROWS_SETTING}')`)} ORDER BY place LOOP

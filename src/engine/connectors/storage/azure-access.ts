@@ -44,6 +44,10 @@ function fromEnvironment(account: string): Credentials {
   return { accountKey: env.AZURE_STORAGE_KEY, sasToken: env.AZURE_STORAGE_SAS_TOKEN };
 }
 
+function firstSet(...choices: (Credentials | undefined)[]): Credentials | undefined {
+  return choices.find((choice) => Object.values(choice ?? {}).some(Boolean));
+}
+
 /** A Data Lake account answers the Blob protocol too, so both kinds of URL lead there, and share their keys. */
 export function azureAccessTo(authority: string, settings: EngineSettings): AzureAccess {
   const [container = '', host = ''] = authority.toLowerCase().split('@');
@@ -55,23 +59,23 @@ export function azureAccessTo(authority: string, settings: EngineSettings): Azur
   const inEnvironment = fromEnvironment(account);
   const forAll = (key: string): string | undefined => hadoopValue(settings, key);
   const clientFields = ['id', 'secret', 'endpoint'].map((name) => `${CLIENT_KEY}.${name}`);
-  const choicesBy = (lookUp: typeof forAll): Credentials[] => [
-    { accountKey: lookUp('fs.azure.account.key') },
-    { sasToken: lookUp('fs.azure.sas.fixed.token') },
-    {
-      client: clientFields.some(lookUp)
-        ? clientOf(clientFields.map((key) => forHost(key) ?? forAll(key)))
-        : undefined,
-    },
-  ];
-  const choices = [
-    { sasToken: forHost(`fs.azure.sas.${container}`) },
-    ...choicesBy(forHost),
-    ...choicesBy(forAll),
-    { accountKey: inEnvironment.accountKey },
-    { sasToken: inEnvironment.sasToken },
-  ];
-  const chosen: Credentials = choices.find((choice) => Object.values(choice).some(Boolean)) ?? {};
+  const choiceBy = (lookUp: typeof forAll): Credentials | undefined =>
+    firstSet(
+      { accountKey: lookUp('fs.azure.account.key') },
+      { sasToken: lookUp('fs.azure.sas.fixed.token') },
+    ) ??
+    (clientFields.some(lookUp)
+      ? { client: clientOf(clientFields.map((key) => forHost(key) ?? forAll(key))) }
+      : undefined);
+  const chosen =
+    firstSet({ sasToken: forHost(`fs.azure.sas.${container}`) }) ??
+    firstSet(choiceBy(forHost)) ??
+    firstSet(
+      choiceBy(forAll),
+      { accountKey: inEnvironment.accountKey },
+      { sasToken: inEnvironment.sasToken },
+    ) ??
+    {};
   return {
     account,
     container,

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { userInfo } from 'node:os';
 import { posix } from 'node:path';
 import { messageOf } from '../../errors.js';
 import { confKey, type EngineSettings } from '../../settings.js';
+import { hadoopUserName } from '../../storage/hadoop-user.js';
 import { joinKeys, type RemoteLocation } from '../../storage/location.js';
 import { UNFINISHED_SUFFIX } from '../../storage/storage.js';
 import { nameNodesOf } from './name-nodes.js';
@@ -168,8 +168,6 @@ class HdfsStore implements ObjectStore {
 
 export function connectHdfs(location: RemoteLocation, settings: EngineSettings): ObjectStore {
   const { hdfsToken: delegation } = settings;
-  const identity: Record<string, string> = delegation
-    ? { delegation }
-    : { 'user.name': process.env.HADOOP_USER_NAME || userInfo().username };
+  const identity: Record<string, string> = delegation ? { delegation } : { 'user.name': hadoopUserName() };
   return new HdfsStore(new WebHdfs(nameNodesOf(location, settings), identity), [delegation]);
 }
