@@ -8,7 +8,7 @@ const SHORT_SLIDES = 60;
 const SLIDES_PER_SAMPLE = 20;
 const SAMPLES = 5;
 const WARM_SLIDES = 200;
-/** No slower, as far as one run on an unsteady machine can tell. */
+/** No slower, as far as an unsteady machine can tell. */
 const LEVEL = ['≥', 0.85];
 const SHOWN_SUFFIX = '000';
 
@@ -58,14 +58,19 @@ export async function window(bench) {
     if (bench.systems.has(name)) rate.add(label, ...(await timeSlides(bench, name, ...rest)));
   };
   const ours = 'Millrace DStreams';
-  await run('Spark DStreams', 'Spark DStreams', 'window', SLIDES);
-  await run(ours, ours, 'window', SLIDES);
-  await run('1 minute', ours, 'window', SHORT_SLIDES);
-  await run('all keys passed on', ours, 'windowWithAllKeys', SLIDES);
   // Once in each length of its window, this form goes over all of it, so a stretch has to be that long.
   const whole = { samples: 1, slidesPerSample: SLIDES };
-  await run('no inverse, 10 minutes', ours, 'windowWithNoInverse', SLIDES, whole);
-  await run('no inverse, 1 minute', ours, 'windowWithNoInverse', SHORT_SLIDES, whole);
+  for (let round = 0; round < bench.rounds; round++) {
+    await run(ours, ours, 'window', SLIDES);
+    await run('1 minute', ours, 'window', SHORT_SLIDES);
+    // Spark takes minutes to fill its window, so it does that once, in the middle.
+    if (round === Math.floor(bench.rounds / 2)) {
+      await run('Spark DStreams', 'Spark DStreams', 'window', SLIDES);
+      await run('all keys passed on', ours, 'windowWithAllKeys', SLIDES);
+    }
+    await run('no inverse, 10 minutes', ours, 'windowWithNoInverse', SLIDES, whole);
+    await run('no inverse, 1 minute', ours, 'windowWithNoInverse', SHORT_SLIDES, whole);
+  }
   return {
     measures: [rate],
     targets: [
