@@ -74,6 +74,8 @@ class Trial {
 
 /** `task` has the fields of java/Task.java, and `isIncremental` and `isSmall`. `work` has to start the job. */
 export async function withTrial({ systems, workDir }, name, task, work) {
+  // Writing the input blocks this thread for minutes. A connection that the server closed meanwhile must not be used.
+  await sleep(10);
   const dir = mkdtempSync(join(workDir, 'trial-'));
   const trial = new Trial(dir, systems.get(name), task);
   try {
