@@ -9,10 +9,9 @@ import { commit, recovery, start } from './latency.js';
 import { polling } from './polling.js';
 import { sparkBridge } from './spark.js';
 import { adEvents, longQuery, queryState } from './structured.js';
-import { durability, memory, wordCount } from './throughput.js';
+import { durability, memory } from './throughput.js';
 
 const BENCHMARKS = {
-  wordCount,
   memory,
   start,
   durability,

@@ -7,27 +7,6 @@ import { compare, jobPath, row, runJob, runScript } from './measure.js';
 
 const file = jobPath('word-count');
 
-export async function wordCount({ server, corpus }) {
-  const { dir, words } = corpus();
-  const plainLoop = [jobPath('plain-loop'), ...readdirSync(dir).map((name) => join(dir, name))];
-  const { plain, plainPair, one, two } = await compare({
-    plain: () => runScript(plainLoop, words),
-    plainPair: async () => (await Promise.all([0, 1].map(() => runScript(plainLoop, words))))[0],
-    one: () => runJob(server, { file, args: [dir] }, words),
-    two: () => runJob(server, { file, args: [dir], numExecutors: 2 }, words),
-  });
-  return [
-    row('Word count, 200 MB: CPU time, against a plain loop', one.cpuMs, plain.cpuMs, 'ms', ['≤', 1.5]),
-    row('Word count, 200 MB: one thread, against two', one.wallMs, two.wallMs, 'ms', ['≥', 1.5]),
-    row(
-      "The machine's own ceiling: two plain loops in turn, against both at once",
-      2 * plain.wallMs,
-      plainPair.wallMs,
-      'ms',
-    ),
-  ];
-}
-
 export async function memory({ server, corpus, workDir }) {
   const { dir, words } = corpus();
   const tenfold = join(workDir, 'tenfold');

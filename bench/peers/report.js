@@ -1,5 +1,3 @@
-import { quantile } from '../measure.js';
-
 const OUTRUN_SHARE = 2 / 3;
 
 const isOurs = (name) => name.startsWith('Millrace');
@@ -26,7 +24,9 @@ export class Measure {
   }
 
   medianOf(name) {
-    return quantile(this.samples.get(name), 0.5);
+    const sorted = this.samples.get(name).toSorted((a, b) => a - b);
+    const middle = (sorted.length - 1) / 2;
+    return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
   }
 
   /** The name with the best median, of those that match. */
