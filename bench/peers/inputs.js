@@ -67,15 +67,15 @@ export function ads(root, scale = 1) {
 }
 
 /** Warming up gives each key an amount. Then come some more for each key on average, in no order. */
-export function amounts(root, keyCount, perKey = 4) {
+export function amounts(root, keyCount, { perKey = 4, firstUser = keyCount } = {}) {
   const perFile = Math.min(keyCount, AMOUNTS_PER_FILE);
   const warmFiles = keyCount / perFile;
   const shape = { warmFiles, timedFiles: perKey * warmFiles, records: perKey * keyCount, shownSuffix: '000' };
   const random = seededRandom(1);
-  return writeInput(join(root, `amounts-${keyCount}-${perKey}`), shape, (file, count) => {
+  return writeInput(join(root, `amounts-${keyCount}-${perKey}-${firstUser}`), shape, (file, count) => {
     let lines = '';
     for (let at = 0; at < perFile; at++) {
-      const user = keyCount + (file < warmFiles ? file * perFile + at : Math.floor(random() * keyCount));
+      const user = firstUser + (file < warmFiles ? file * perFile + at : Math.floor(random() * keyCount));
       const amount = 1 + Math.floor(random() * 100);
       if (user % 1000 === 0) count(`user-${user}`, amount);
       lines += `user-${user},${amount}\n`;

@@ -42,8 +42,10 @@ export async function input(bench) {
 }
 
 export async function keys(bench) {
+  // So that the keys are equally long in both runs.
+  const shape = { perKey: 1, firstUser: 50_000_000 };
   const run = (keyCount) =>
-    timeFiles(bench, OURS, inputs.amounts(bench.inputDir, keyCount, 1), { workload: 'totals' });
+    timeFiles(bench, OURS, inputs.amounts(bench.inputDir, keyCount, shape), { workload: 'totals' });
   const [usual, large] = [await run(5_000_000), await run(50_000_000)];
   return [
     row('Running totals: 50 M keys against 5 M', large.seconds, usual.seconds, 's', LINEAR),
