@@ -147,9 +147,9 @@ test.each(readdirSync(`${FIXTURES}push`).filter((name) => name.endsWith('.tgz'))
       repeats.push(reply.body.isRepeat);
     }
     await server.stop(id);
-    expect([repeats, (await server.log(id)).match(/^got .*/gm)]).toEqual([
-      [true, true, false],
-      ['got logged,new'],
-    ]);
+    expect(repeats).toEqual([true, true, false]);
+    // A batch may begin between the two.
+    const batches = (await server.log(id)).match(/(?<=^got ).*/gm);
+    expect(batches.flatMap((batch) => batch.split(','))).toEqual(['logged', 'new']);
   },
 );
